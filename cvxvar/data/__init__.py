@@ -1,0 +1,1 @@
+"""Readers, preprocessing, simulation and saved models."""

@@ -1,0 +1,48 @@
+"""Warning and error classes, and the checks that many settings share."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class DataWarning(UserWarning):
+    """Something in the data was dropped, filled or is unusable."""
+
+
+class FitWarning(UserWarning):
+    """The fit finished, but its result needs care."""
+
+
+class SolverError(RuntimeError):
+    """No solver produced an answer that passed the optimality check."""
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """Quote the first few items for a message: ``'a', 'b' and 3 more``."""
+    quoted = [repr(str(item)) for item in items]
+    shown = ", ".join(quoted[:most])
+    return shown if len(quoted) <= most else f"{shown} and {len(quoted) - most} more"
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    """Return the setting as an ``int``, or raise an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(value)
+
+
+def non_negative(name: str, value: object, *, infinite: bool = False) -> float:
+    """Return the setting as a ``float``, or raise an error that names it."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if number >= 0 and (infinite or math.isfinite(number)):
+            return number
+    kind = "a number" if infinite else "a finite number"
+    raise ValueError(f"{name} must be {kind} of at least 0; got {value!r}.")
+
+
+def one_of(name: str, value: object, options: Iterable[object]) -> None:
+    """Raise an error that lists the options, unless the setting is one of them."""
+    options = list(options)
+    if not any(isinstance(value, type(option)) and value == option for option in options):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
