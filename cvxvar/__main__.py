@@ -1,0 +1,6 @@
+"""``python -m cvxvar``."""
+
+from cvxvar.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="cvxvar")

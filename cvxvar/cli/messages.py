@@ -1,0 +1,39 @@
+"""Warnings and errors as plain lines."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+
+from cvxvar.errors import DataWarning, FitWarning, SolverError
+
+
+@contextmanager
+def plain_messages() -> Iterator[list[str]]:
+    """Print each warning once and add it to the yielded list; end with a message on an error."""
+    warned: list[str] = []
+
+    def show(message: Warning | str, *origin: object, **more: object) -> None:
+        if str(message) not in warned:
+            warned.append(str(message))
+            click.echo(f"Warning: {message}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
+        warnings.simplefilter("always", FitWarning)
+        warnings.showwarning = show
+        try:
+            yield warned
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader, such as head, has had enough.
+        except OSError as error:
+            known = error.filename and error.strerror
+            text = f"{error.filename}: {error.strerror}." if known else str(error)
+            raise click.ClickException(text) from error
+        except MemoryError as error:
+            raise click.ClickException(
+                "Out of memory. Use a smaller --radius, or fewer --lags, --steps or --jobs."
+            ) from error
+        except (ValueError, SolverError, ImportError) as error:
+            raise click.ClickException(str(error)) from error

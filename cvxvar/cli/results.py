@@ -1,0 +1,101 @@
+"""What a fit prints, and the files that it writes."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import networkx as nx
+import pandas as pd
+from matplotlib.figure import Figure
+
+from cvxvar import __version__
+from cvxvar.cli import tables
+from cvxvar.plots.network_map import figure_size, network
+
+if TYPE_CHECKING:
+    from cvxvar.estimator import SpatialVAR
+
+
+@dataclass(frozen=True, kw_only=True)
+class Results:
+    """A fitted model, and what its files need to know about the run."""
+
+    model: SpatialVAR
+    source: str
+    steps: int
+    notes: list[str]
+    # Still growing while files are written, which is why the summary is written last.
+    warnings: list[str]
+    settings: dict[str, Any]
+    simulation: dict[str, Any] | None = None
+    groups: pd.Series | None = None
+    outlines: Path | None = None
+    spreadsheet: bool = False
+    closing: list[str] = field(default_factory=list)
+
+    def write(self, folder: Path) -> None:
+        """Write every file of `FILES`."""
+        for name, writer in FILES.items():
+            writer(self, folder / name)
+
+    def show(self, out: Path) -> None:
+        """Print the summary."""
+        summary = self.model.summary()
+        notes = [note for note in self.notes if note not in summary and note not in self.warnings]
+        wrote = f"Wrote {', '.join(FILES)} to {out}"
+        click.echo(
+            "\n".join([f"Data: {self.source}", *notes, "", summary, "", *self.closing, wrote])
+        )
+
+    def figure(self) -> Figure:
+        """The map, titled with the source of the data."""
+        figure = Figure(figsize=figure_size(self.model.space_), layout="constrained")
+        figure.suptitle(self.source, fontsize=11, fontweight="bold", parse_math=False)
+        network(self.model, figure.add_subplot(), groups=self.groups, outlines=self.outlines)
+        return figure
+
+
+def _edges(results: Results, path: Path) -> None:
+    tables.write_edges(results.model.edges_, path, spreadsheet=results.spreadsheet)
+
+
+def _forecast(results: Results, path: Path) -> None:
+    forecast = results.model.forecast(results.steps)
+    tables.write_forecast(forecast, path, spreadsheet=results.spreadsheet)
+
+
+def _graph(results: Results, path: Path) -> None:
+    graph = results.model.to_networkx()
+    graph.graph["data"] = results.source
+    nx.write_graphml(graph, path)
+
+
+def _map(results: Results, path: Path) -> None:
+    results.figure().savefig(path, dpi=200, bbox_inches="tight", pad_inches=0.15)
+
+
+def _summary(results: Results, path: Path) -> None:
+    summary = results.model.summary_dict()
+    summary |= {
+        "cvxvar": __version__,
+        "data": results.source,
+        "simulation": results.simulation,
+        "options": results.settings,
+        "notes": results.notes,
+        "warnings": list(dict.fromkeys([*results.warnings, *summary.get("warnings", [])])),
+    }
+    path.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+FILES: dict[str, Callable[[Results, Path], None]] = {
+    "edges.csv": _edges,
+    "graph.graphml": _graph,
+    "forecast.csv": _forecast,
+    "network.png": _map,
+    "summary.json": _summary,
+}

@@ -1,0 +1,54 @@
+"""CSV files whose station names a spreadsheet will not run as formulas."""
+
+import csv
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from cvxvar.errors import DataWarning, listing
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_edges(edges: pd.DataFrame, path: Path, *, spreadsheet: bool = False) -> None:
+    """Write a model's edge table."""
+    cells = _cells(sorted({*edges["source"], *edges["target"]}), path, spreadsheet)
+    ends = {end: edges[end].astype(object).map(cells) for end in ("source", "target")}
+    _write(edges.assign(**ends), path, cells)
+
+
+def write_forecast(forecast: pd.DataFrame, path: Path, *, spreadsheet: bool = False) -> None:
+    """Write a forecast with a first column of times, so that it reads back as a panel."""
+    table = forecast.rename(columns=str)
+    cells = _cells(list(table.columns), path, spreadsheet)
+    dated = isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex)
+    heading = str(table.index.name or ("date" if dated else "time"))
+    table = table.rename(columns=cells).rename_axis(_cell(heading, False))
+    _write(table.reset_index(allow_duplicates=True), path, cells)
+
+
+def _cell(name: str, spreadsheet: bool) -> str:
+    if spreadsheet:
+        return '="{}"'.format(name.replace('"', '""'))
+    return f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name
+
+
+def _cells(names: list[str], path: Path, spreadsheet: bool) -> dict[str, str]:
+    cells = {name: _cell(name, spreadsheet) for name in names}
+    if not spreadsheet and (changed := [name for name in names if cells[name] != name]):
+        warnings.warn(
+            f"{path.name} has an apostrophe before {listing(changed)}, which a spreadsheet "
+            "would otherwise run as a formula.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return cells
+
+
+def _write(table: pd.DataFrame, path: Path, cells: dict[str, str]) -> None:
+    # Excel needs a byte-order mark to read UTF-8, but some other readers trip over one.
+    plain = all(str(text).isascii() for text in (*cells, *table.columns))
+    table.to_csv(
+        path, index=False, quoting=csv.QUOTE_NONNUMERIC, encoding="utf-8" if plain else "utf-8-sig"
+    )
