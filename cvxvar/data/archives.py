@@ -1,0 +1,153 @@
+"""Open a file, or the files packed in it. Formats are told by content, not by extension."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from cvxvar.data import limits
+
+_SIGNATURES = {
+    b"\x1f\x8b": "gzip",
+    b"BZh91AY": "bz2",
+    b"\xfd7zXZ": "xz",
+    b"PK\x03\x04": "zip",
+    b"PK\x05\x06": "zip",
+    b"PAR1\x15": "parquet",
+    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel file",
+    b"%PDF": "a PDF file",
+    b"\x89HDF": "a NetCDF or HDF5 file",
+    b"CDF\x01": "a NetCDF file",
+    b"CDF\x02": "a NetCDF file",
+}
+_COMPRESSED: dict[str, Any] = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
+_TABLES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".gz", ".xlsx", ".xlsm", ".parquet", ".zip"}
+
+
+class MissingFileError(FileNotFoundError, ValueError):
+    """There is no file at a path."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """Bytes that can be read any number of times.
+
+    ``name`` is for messages, ``part`` is the name inside an archive, and ``kind`` is
+    ``"text"``, ``"excel"`` or ``"parquet"``.
+    """
+
+    name: str
+    opener: Callable[[], AbstractContextManager[IO[bytes]]]
+    part: str = ""
+    kind: str = "text"
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The stream, with failures to read or unpack it turned into a message."""
+        try:
+            with self.opener() as stream:
+                yield stream
+        except PermissionError:
+            raise ValueError(
+                f"{self.name} cannot be read. Check its permissions, or close it elsewhere."
+            ) from None
+        except (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
+            raise ValueError(
+                f"{self.name} is damaged or cut short ({error}). Download or save it again."
+            ) from None
+
+
+def sources(file: Any) -> list[Source]:
+    """The tables' files at a path or in an open file: one, or several from a zip archive."""
+    if hasattr(file, "read"):
+        return _unpack(_in_memory(str(getattr(file, "name", "The file")), file))
+    if not isinstance(file, str | os.PathLike):
+        raise ValueError(f"Expected the path of a file; got a {type(file).__name__}.")
+    path = Path(file).expanduser()
+    if not os.path.exists(path):
+        raise MissingFileError(f"There is no file {os.fspath(file)!r}. Check the path.")
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder. Give the path of a file in it.")
+    source = Source(path.name, lambda: path.open("rb"))
+    if not path.is_file():  # A pipe can be read only once.
+        with source.open() as pipe:
+            source = _in_memory(path.name, pipe)
+    return _unpack(source)
+
+
+def _in_memory(name: str, stream: IO[Any]) -> Source:
+    content = stream.read(limits.UNPACKED_BYTES + 1)
+    limits.check_bytes(name, len(content))
+    data = content.encode() if isinstance(content, str) else content
+    return Source(name, partial(io.BytesIO, data))
+
+
+def _kind(source: Source) -> str:
+    with source.open() as stream:
+        start = stream.read(512)
+    if start[257:262] == b"ustar" and b"\0" in start:
+        return "a tar archive"
+    return next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), "text")
+
+
+def _unpack(source: Source) -> list[Source]:
+    kind = _kind(source)
+    if kind in _COMPRESSED:
+        source = replace(source, opener=partial(_decompressed, source, _COMPRESSED[kind]))
+        kind = _kind(source)
+        if kind != "text":
+            raise ValueError(f"{source.name} is not a compressed text table. Unpack it first.")
+    if kind == "zip":
+        return _members(source)
+    if kind not in ("text", "parquet"):
+        raise ValueError(f"{source.name} is {kind}. Save the table as CSV, .xlsx or Parquet.")
+    return [replace(source, kind=kind)]
+
+
+def _members(source: Source) -> list[Source]:
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
+        members = [member for member in archive.infolist() if not member.is_dir()]
+    # zipfile never returns more than a member declares, so the declared sizes can be trusted.
+    limits.check_bytes(source.name, sum(member.file_size for member in members))
+    names = [member.filename for member in members]
+    if "xl/workbook.xml" in names:
+        return [replace(source, kind="excel")]
+    if "xl/workbook.bin" in names or {"mimetype", "content.xml"} <= set(names):
+        raise ValueError(f"{source.name} is an .ods or .xlsb workbook. Save it as .xlsx or CSV.")
+    if source.part:
+        raise ValueError(f"{source.name} is an archive within an archive. Unpack the outer one.")
+    names = [name for name in names if not PurePosixPath(name).name.startswith((".", "~$"))]
+    if len(names) > 1:
+        names = [name for name in names if PurePosixPath(name).suffix.lower() in _TABLES]
+    if not names:
+        raise ValueError(f"{source.name} holds no CSV, TSV, Excel or Parquet file.")
+    inner = [Source(f"{n} in {source.name}", partial(_member, source, n), n) for n in names]
+    return [table for member in inner for table in _unpack(member)]
+
+
+@contextmanager
+def _decompressed(source: Source, codec: Any) -> Iterator[IO[bytes]]:
+    with source.open() as packed, codec(packed) as stream:
+        yield stream
+
+
+@contextmanager
+def _member(source: Source, name: str) -> Iterator[IO[bytes]]:
+    with source.open() as packed, zipfile.ZipFile(packed) as archive:
+        try:
+            stream = archive.open(name)
+        except RuntimeError as error:  # A password, or a compression method that Python lacks.
+            raise ValueError(f"{source.name} cannot be opened: {error}. Unpack it first.") from None
+        with stream:
+            yield stream
