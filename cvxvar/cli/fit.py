@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from cvxvar.cli import options
 from cvxvar.cli.folder import staged
 from cvxvar.cli.messages import plain_messages
+from cvxvar.cli.reading import file_options, in_flags
 from cvxvar.errors import listing
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("series", type=options.FILE)
 @click.option(
-    "--positions", required=True, type=options.FILE, help="Table of the stations' coordinates."
+    "--positions", type=options.FILE, help="Table of coordinates, unless SERIES holds them."
 )
 @options.out
 @click.option(
@@ -55,7 +56,7 @@ if TYPE_CHECKING:
     help="Drop series with a larger share of gaps.",
 )
 @click.option(
-    "--missing",
+    "--gaps",
     default="fill",
     type=click.Choice(["fill", "drop"]),
     help="Fill gaps, or leave their rows out of the fit.",
@@ -66,10 +67,11 @@ if TYPE_CHECKING:
 @options.seed
 @options.jobs
 @options.spreadsheet
+@file_options
 def fit(
     *,
     series: Path,
-    positions: Path,
+    positions: Path | None,
     out: Path,
     radius: float | str,
     unit: str,
@@ -78,17 +80,19 @@ def fit(
     deseasonalize: bool,
     period: tuple[float | str, ...],
     max_missing: float,
-    missing: str,
+    gaps: str,
     groups: str | None,
     outlines: Path | None,
     steps: int,
     seed: int,
     jobs: int,
     spreadsheet: bool,
+    **reading: Any,
 ) -> None:
     """Fit a network to the table SERIES, and forecast it.
 
-    SERIES has a column of dates and one column per station. Forecasts are in the original units.
+    SERIES has a column of dates and one per station, or a row per date and station. Forecasts are
+    in the original units. The options from --time on are needed only if a message asks for one.
     """
     if period and not deseasonalize:
         raise click.UsageError("--period describes a season, so it needs --deseasonalize.")
@@ -99,8 +103,9 @@ def fit(
         from cvxvar.estimator import SpatialVAR
         from cvxvar.plots.outlines import read_outlines
 
-        panel = read_panel(series, positions, unit=unit)
-        assert panel.space is not None
+        panel = read_panel(series, positions, unit=unit, **reading)
+        if panel.space is None:
+            raise ValueError(f"{series} holds no coordinates. Give them with --positions FILE.")
         membership = _column(panel, groups)
         if outlines is not None:
             read_outlines(outlines, panel.space)  # A bad file should not cost a whole fit.
@@ -108,7 +113,7 @@ def fit(
             max_missing=max_missing,
             log=log,
             deseasonalize=deseasonalize,
-            interpolate=missing == "fill",
+            interpolate=gaps == "fill",
             period=list(period) or None,
         )
         model = SpatialVAR(
@@ -119,13 +124,13 @@ def fit(
             progress=sys.stderr.isatty(),
             random_state=seed,
             preprocessing=preprocessing,
-            missing="raise" if missing == "fill" else "drop",
+            missing="raise" if gaps == "fill" else "drop",
         ).fit(panel.series)
         results = Results(
             model=model,
             source=click.format_filename(series, shorten=True),
             steps=steps,
-            notes=[*panel.notes, *model.preprocessing_.notes_],
+            notes=[*map(in_flags, panel.notes), *model.preprocessing_.notes_],
             warnings=warned,
             settings=options.given(),
             groups=membership,

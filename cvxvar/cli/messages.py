@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import click
 
+from cvxvar.cli.reading import in_flags
 from cvxvar.errors import DataWarning, FitWarning, SolverError
 
 
@@ -15,9 +16,9 @@ def plain_messages() -> Iterator[list[str]]:
     warned: list[str] = []
 
     def show(message: Warning | str, *origin: object, **more: object) -> None:
-        if str(message) not in warned:
-            warned.append(str(message))
-            click.echo(f"Warning: {message}", err=True)
+        if (text := in_flags(str(message))) not in warned:
+            warned.append(text)
+            click.echo(f"Warning: {text}", err=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", DataWarning)
@@ -36,4 +37,4 @@ def plain_messages() -> Iterator[list[str]]:
                 "Out of memory. Use a smaller --radius, or fewer --lags, --steps or --jobs."
             ) from error
         except (ValueError, SolverError, ImportError) as error:
-            raise click.ClickException(str(error)) from error
+            raise click.ClickException(in_flags(str(error))) from error
