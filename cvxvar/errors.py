@@ -46,3 +46,10 @@ def one_of(name: str, value: object, options: Iterable[object]) -> None:
     options = list(options)
     if not any(isinstance(value, type(option)) and value == option for option in options):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+
+
+def fraction(name: str, value: object) -> float:
+    """Return a setting between 0 and 1 as a ``float``, or raise an error that names it."""
+    if isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) <= 1:
+        return float(value)
+    raise ValueError(f"{name} must be a number from 0 to 1; got {value!r}.")

@@ -176,7 +176,7 @@ class Space:
         inside = distance <= radius
         return rows[row[inside]], source[inside], distance[inside]
 
-    def count_pairs(self, radius: float) -> int:
+    def _count_pairs(self, radius: float) -> int:
         """About how many pairs `neighbours` would return, without listing them.
 
         Pairs within rounding error of the radius count as inside.
@@ -187,6 +187,12 @@ class Space:
             return int((self.matrix <= radius).sum())
         tree = KDTree(self._points)
         return int(tree.count_neighbors(tree, self._reach(radius)))
+
+    def _locality(self) -> Ints:
+        """Each series' rank in an order that keeps nearby series together."""
+        if self.positions is None:
+            return np.arange(len(self))
+        return np.argsort(KDTree(self._points, leafsize=4).indices)
 
     def subset(self, indices: ArrayLike) -> Space:
         """The space of the series at these indices, in this order."""

@@ -1,0 +1,146 @@
+"""Constraints on the coefficients, in the data's own units."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from cvxvar.arrays import Bools, Ints
+from cvxvar.errors import non_negative
+from cvxvar.penalties.base import blaming, name_of, pieces
+from cvxvar.problem.terms import Terms
+
+
+class Constraint:
+    """A convex restriction. A plain function will do unless it couples equations.
+
+    Attributes
+    ----------
+    couples_equations : bool
+        If false, `__call__` is given one equation at a time. If true, all of them at once.
+    """
+
+    couples_equations: bool = False
+
+    def __call__(self, coef: cp.Expression, terms: Terms) -> list[cp.Constraint]:
+        """CVXPY constraints on the flat vector ``coef``."""
+        raise ValueError(f"{type(self).__name__} must define __call__(coef, terms).")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forbid(Constraint):
+    """Fix coefficients at zero where ``mask`` is true, just as the radius does.
+
+    ``mask`` is anything that `Terms.look_up` takes, such as an array of shape (k, k) or
+    (lags, k, k) indexed like ``coef_``.
+    """
+
+    mask: Any
+
+    def __call__(self, coef: cp.Expression, terms: Terms) -> list[cp.Constraint]:
+        forbidden = self._forbidden(terms)
+        return [coef[forbidden] == 0] if forbidden.any() else []
+
+    def _forbidden(self, terms: Terms) -> Bools:
+        mask = terms.look_up(self.mask, "The mask of Forbid")
+        if not np.isin(mask, [0, 1]).all():
+            raise ValueError("The mask of Forbid must hold only True and False.")
+        return mask.astype(bool)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Signs(Constraint):
+    """Keep coefficients at least 0 where ``signs`` is 1, and at most 0 where it is -1.
+
+    ``signs`` is anything that `Terms.look_up` takes; 0 leaves a coefficient free.
+    """
+
+    signs: Any = 1
+
+    def __call__(self, coef: cp.Expression, terms: Terms) -> list[cp.Constraint]:
+        signs = self._signs(terms)
+        bound = signs != 0
+        return [cp.multiply(signs[bound], coef[bound]) >= 0] if bound.any() else []
+
+    def _signs(self, terms: Terms) -> Ints:
+        signs = terms.look_up(self.signs, "signs")
+        if not np.isin(signs, [-1, 0, 1]).all():
+            raise ValueError("signs must hold only -1, 0 and 1.")
+        return signs.astype(np.int64)
+
+
+@dataclass(frozen=True)
+class RowSumBound(Constraint):
+    """Keep each equation's ``sum(|b|)`` at most ``bound``. Below 1, the process is stable."""
+
+    bound: float = 0.99
+
+    def __post_init__(self) -> None:
+        non_negative("bound", self.bound)
+
+    def __call__(self, coef: cp.Expression, terms: Terms) -> list[cp.Constraint]:
+        return [cp.norm1(coef) <= self.bound]
+
+
+Constraints = tuple[Callable[[cp.Expression, Terms], Any], ...]
+
+
+def as_constraints(constraints: Any) -> Constraints:
+    """A tuple of callables from nothing, one of them, or a list."""
+    if constraints is None:
+        return ()
+    found = tuple(constraints) if isinstance(constraints, list | tuple) else (constraints,)
+    for each in found:
+        if isinstance(each, type) or not callable(each):
+            raise ValueError(
+                "constraints must be a function of (coef, terms), a Constraint object or a list "
+                f"of those; got {each!r}."
+            )
+    return found
+
+
+def couples(constraint: object) -> bool:
+    """Whether a constraint must be given all equations at once."""
+    return bool(getattr(constraint, "couples_equations", False))
+
+
+def combined_signs(constraints: Sequence[Any], terms: Terms) -> tuple[Bools, Bools] | None:
+    """Which terms may be positive and which negative, if the constraints say nothing else."""
+    if any(type(each) is not Signs for each in constraints):
+        return None
+    positive, negative = np.ones(len(terms), dtype=bool), np.ones(len(terms), dtype=bool)
+    for each in constraints:
+        signs = each._signs(terms)
+        positive &= signs >= 0
+        negative &= signs <= 0
+    return positive, negative
+
+
+def state(constraints: Constraints, coef: cp.Expression, terms: Terms) -> list[cp.Constraint]:
+    """The CVXPY constraints on ``coef``, checked to be convex."""
+    stated = []
+    for each in constraints:
+        for piece in pieces(terms, couples(each)):
+            with blaming("constraint", each):
+                found = each(coef[piece], terms[piece])
+            for item in found if isinstance(found, list | tuple) else [found]:
+                if not isinstance(item, cp.Constraint):
+                    raise ValueError(
+                        f"The constraint {name_of(each)} returned {type(item).__name__}; it must "
+                        "return a list of CVXPY constraints."
+                    )
+                if not item.is_dcp():
+                    raise ValueError(
+                        f"The constraint {name_of(each)} is not convex by CVXPY's rules: "
+                        f"{str(item)[:200]}."
+                    )
+                if item.size:
+                    stated.append(item)
+    return stated

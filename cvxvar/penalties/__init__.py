@@ -1,0 +1,1 @@
+"""Penalties: the contract and the catalogue."""

@@ -1,0 +1,99 @@
+"""Penalties that are solved as a sequence of weighted lasso problems."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from cvxvar.arrays import Floats
+from cvxvar.errors import non_negative, whole_number
+from cvxvar.penalties.base import Penalty, Sum
+from cvxvar.problem.terms import Terms
+
+
+class Reweighted(Penalty):
+    """``sum(w |b|)``, where the weights depend on an estimate of ``b``."""
+
+    def expression(self, coef: cp.Expression, terms: Terms) -> cp.Expression:
+        """The plain lasso. A solver supplies the weights, which need data."""
+        return cp.norm1(coef)
+
+
+@dataclass(frozen=True)
+class AdaptiveLasso(Reweighted):
+    """``sum(|b| / |pilot|^power)``, where the pilot is a ridge fit to the same rows.
+
+    ``ridge`` is the pilot's ``lam``, as a share of the predictors' mean square.
+    """
+
+    power: float = 1.0
+    _: KW_ONLY
+    ridge: float = 0.1
+
+    def __post_init__(self) -> None:
+        non_negative("power", self.power)
+        if non_negative("ridge", self.ridge) == 0:
+            raise ValueError("ridge must be above 0, so that the pilot exists for any data.")
+
+    def weights(self, pilot: Floats) -> Floats:
+        """The weight of each coefficient, given its pilot estimate."""
+        return np.maximum(np.abs(pilot), 1e-6) ** -float(self.power)
+
+
+@dataclass(frozen=True)
+class FoldedConcave(Reweighted):
+    """Solved by local linear approximation: the lasso, then up to ``steps`` reweightings."""
+
+    gamma: float
+    _: KW_ONLY
+    steps: int = 10
+
+    def weights(self, estimate: Floats, lam: Any) -> Floats:
+        """The penalty's slope at ``estimate``, as a share of its slope at zero."""
+        raise NotImplementedError
+
+    def _check(self, least: float) -> None:
+        whole_number("steps", self.steps)
+        if non_negative("gamma", self.gamma) <= least:
+            raise ValueError(f"gamma must be above {least}; got {self.gamma!r}.")
+
+
+@dataclass(frozen=True)
+class MCP(FoldedConcave):
+    """The minimax concave penalty: weights ``max(0, 1 - |b| / (gamma * lam / 2))``."""
+
+    gamma: float = 3.0
+
+    def __post_init__(self) -> None:
+        self._check(1)
+
+    def weights(self, estimate: Floats, lam: Any) -> Floats:
+        return np.maximum(1 - np.abs(estimate) / (self.gamma * lam / 2), 0)
+
+
+@dataclass(frozen=True)
+class SCAD(FoldedConcave):
+    """Smoothly clipped absolute deviation: weights ``(gamma - 2 |b| / lam) / (gamma - 1)``.
+
+    They are clipped to lie from 0 to 1.
+    """
+
+    gamma: float = 3.7
+
+    def __post_init__(self) -> None:
+        self._check(2)
+
+    def weights(self, estimate: Floats, lam: Any) -> Floats:
+        return np.clip((self.gamma - np.abs(estimate) / (lam / 2)) / (self.gamma - 1), 0, 1)
+
+
+def split(penalty: Penalty) -> tuple[Penalty, list[tuple[float, Any]]]:
+    """The fixed convex part of a penalty, and its reweighted summands with their factors."""
+    parts = [(scale, part) for scale, part in penalty._parts() if scale > 0]
+    moving = [(scale, part) for scale, part in parts if isinstance(part, Reweighted)]
+    if not moving:
+        return penalty, []
+    return Sum(tuple(part for part in parts if not isinstance(part[1], Reweighted))), moving

@@ -1,0 +1,128 @@
+"""Turn what a user passes as series into a checked table that matches the space."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from cvxvar.errors import listing
+from cvxvar.space import Space
+
+
+def as_frame(series: Any, what: str = "series") -> pd.DataFrame:
+    """A float DataFrame from an array, a DataFrame or an xarray DataArray."""
+    if sparse.issparse(series):
+        raise ValueError(f"{what} is a sparse matrix; pass a dense (time, series) array.")
+    if hasattr(series, "dims") and hasattr(series, "to_pandas"):
+        series = _from_xarray(series, what)
+    if isinstance(series, np.ma.MaskedArray):
+        series = series.astype(float).filled(np.nan)
+    if not isinstance(series, pd.DataFrame | pd.Series) and np.ndim(series) not in (1, 2):
+        raise ValueError(
+            f"{what} must be a (time, series) array or DataFrame; "
+            f"got {type(series).__name__} of shape {np.shape(series)}."
+        )
+    frame = pd.DataFrame(series, copy=False)
+    if not frame.size:
+        raise ValueError(f"{what} is empty: it has shape {frame.shape}.")
+    if (repeated := frame.columns.map(str).duplicated()).any():
+        raise ValueError(f"{what} has more than one column {listing(frame.columns[repeated])}.")
+    if any(kind.kind not in "fiub" for kind in set(frame.dtypes)):
+        frame = frame.infer_objects()
+        if text := [name for name, kind in frame.dtypes.items() if kind.kind not in "fiub"]:
+            raise ValueError(
+                f"Column {listing(text)} of {what} does not hold real numbers. "
+                "Put dates in the index, and use NaN for missing values."
+            )
+    _check_times(frame.index, what)
+    values = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    return pd.DataFrame(values, index=frame.index, columns=frame.columns, copy=False)
+
+
+def is_labelled(frame: pd.DataFrame) -> bool:
+    """Whether the columns have names, rather than the numbers that pandas gives an array."""
+    return not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
+
+
+def match_space(frame: pd.DataFrame, space: Space | None) -> tuple[pd.DataFrame, Space]:
+    """The table with named columns, and the space with those names in that order."""
+    if not isinstance(space, Space):
+        raise ValueError(f"space must be a Space, such as Space.euclidean(xy); got {space!r}.")
+    names = tuple(map(str, frame.columns))
+    if space.names is not None and (is_labelled(frame) or set(names) == set(space.names)):
+        where = {name: i for i, name in enumerate(space.names)}
+        if absent := [name for name in names if name not in where]:
+            raise ValueError(
+                f"The space has no position for {len(absent)} of {len(names)} series: "
+                f"{listing(absent)}. Its names are {listing(space.names, 3)}. "
+                "Add the positions, or remove those columns."
+            )
+        if names != space.names:
+            space = space.subset([where[name] for name in names])
+    elif len(names) != len(space):
+        raise ValueError(
+            f"The data have {len(names)} columns but the space has {len(space)} positions. "
+            "Give one column per position, with time along the rows."
+        )
+    else:
+        names = space.names or names
+        space = replace(space, names=names)
+    return frame.set_axis(list(names), axis=1), space
+
+
+def check_finite(frame: pd.DataFrame, *, allow_gaps: bool = False, what: str = "Series") -> None:
+    """Raise an error that names the series with infinite or missing values."""
+    values = frame.to_numpy()
+    if np.isfinite(values).all():
+        return
+    checks = [(np.isinf(values), "infinite", "Correct them, or set them to NaN.")]
+    if not allow_gaps:
+        advice = "Fill them with preprocessing=Preprocessor(), or pass missing='drop'."
+        checks.append((np.isnan(values), "missing", advice))
+    for bad, kind, advice in checks:
+        if bad.any():
+            raise ValueError(
+                f"{what} {listing(frame.columns[bad.any(axis=0)])}: {kind} values (NaN or infinity "
+                f"cannot be fitted), first at row {frame.index[bad.any(axis=1)][0]}. {advice}"
+            )
+
+
+def frequency(index: pd.Index) -> Any:
+    """The step between the dates of an index, or None if they are not evenly spaced."""
+    if getattr(index, "freq", None) is not None:
+        return index.freq
+    if len(index) == 2:
+        return index[1] - index[0]
+    return pd.infer_freq(index) if len(index) > 2 else None
+
+
+def _check_times(index: pd.Index, what: str) -> None:
+    """Rows are lags of one another, so their dates must run forward in even steps."""
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return
+    if index.hasnans:
+        raise ValueError(f"{what} has a row without a date; remove it or give its date.")
+    if index.has_duplicates:
+        raise ValueError(f"{what} has more than one row for {index[index.duplicated()][0]}.")
+    if not index.is_monotonic_increasing:
+        raise ValueError(f"The dates of {what} are not in order. Sort them with sort_index().")
+    steps = np.diff(index.asi8)
+    periods = isinstance(index, pd.PeriodIndex)
+    if len(index) > 2 and (np.ptp(steps) > 0 if periods else frequency(index) is None):
+        at = int(np.argmax(steps))
+        raise ValueError(
+            f"The dates of {what} are not evenly spaced: {index[at + 1]} follows {index[at]}. "
+            "Mark absent dates as gaps with asfreq(), or treat the rows as consecutive with "
+            "reset_index(drop=True)."
+        )
+
+
+def _from_xarray(array: Any, what: str) -> Any:
+    if array.ndim > 2:
+        raise ValueError(
+            f"{what} has dimensions {array.dims}; stack all but time into one dimension."
+        )
+    dated = [dim for dim in array.dims if dim == "time" or array[dim].dtype.kind == "M"]
+    return (array.transpose(dated[0], ...) if dated else array).to_pandas()

@@ -1,0 +1,46 @@
+"""Checks of the settings that a problem takes."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from cvxvar.arrays import Floats, Ints
+from cvxvar.errors import listing, non_negative
+
+
+def radii(radius: Any, lags: int) -> tuple[float, ...]:
+    """A radius for each lag, from one number or a sequence."""
+    if isinstance(radius, str) or not np.ndim(radius):
+        return (non_negative("radius", radius, infinite=True),) * lags
+    if len(radius) != lags:
+        raise ValueError(f"radius has {len(radius)} values for lags={lags}; give one per lag.")
+    return tuple(non_negative("radius", each, infinite=True) for each in radius)
+
+
+def lam_values(lams: Any) -> Floats:
+    """A non-empty array from one ``lam`` or several."""
+    found = [non_negative("lam", lam) for lam in (lams if np.ndim(lams) else [lams])]
+    if not found:
+        raise ValueError("lams is empty; give at least one value.")
+    return np.array(found)
+
+
+def series_numbers(chosen: Any, names: tuple[str, ...], what: str) -> Ints:
+    """Ascending column numbers, from series given by name (text) or number."""
+    items = (
+        list(chosen) if isinstance(chosen, Iterable) and not isinstance(chosen, str) else [chosen]
+    )
+    if not items:
+        raise ValueError(f"{what} is empty; give at least one series.")
+    if any(isinstance(item, bool | np.bool_) for item in items):
+        raise ValueError(f"{what} must list names or column numbers, not True and False.")
+    where = {name: i for i, name in enumerate(names)}
+    found = [int(item) if isinstance(item, Integral) else where.get(item, -1) for item in items]
+    if unknown := [item for item, i in zip(items, found, strict=True) if not 0 <= i < len(names)]:
+        raise ValueError(
+            f"{what} has {listing(unknown)}, but the series are {listing(names, 3)}, "
+            f"numbered 0 to {len(names) - 1}."
+        )
+    return np.unique(found)

@@ -1,0 +1,162 @@
+"""What each entry of a flat coefficient vector stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from cvxvar.arrays import Bools, Floats, Ints
+from cvxvar.errors import listing
+from cvxvar.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """One array per property of the coefficients that a penalty or constraint is given.
+
+    Entries are grouped by target, and ordered within a target by lag and then source.
+
+    Attributes
+    ----------
+    target, source : ndarray of int
+        The series that is predicted and the one that predicts it, as column numbers of the data.
+    lag : ndarray of int
+        Counted from 1.
+    distance : ndarray of float
+        From source to target, in the space's unit.
+    space : Space
+        The positions and names of all series, in the order of the data's columns.
+    """
+
+    target: Ints
+    source: Ints
+    lag: Ints
+    distance: Floats
+    space: Space
+
+    def __len__(self) -> int:
+        return len(self.target)
+
+    def __getitem__(self, which: Any) -> Terms:
+        return Terms(
+            self.target[which],
+            self.source[which],
+            self.lag[which],
+            self.distance[which],
+            self.space,
+        )
+
+    @property
+    def own(self) -> Bools:
+        """Whether each term is a series' effect on itself."""
+        return self.source == self.target
+
+    def by_source(self, coef: Any) -> Any:
+        """``coef`` as a matrix with a row per (target, source) pair and a column per lag.
+
+        Works on CVXPY and NumPy vectors. Absent terms are zeros.
+        """
+        return as_matrix(coef, number(self.target, self.source), number(self.lag))
+
+    def by_lag(self, coef: Any) -> Any:
+        """``coef`` as a matrix with a row per (target, lag) pair and a column per source."""
+        return as_matrix(coef, number(self.target, self.lag), number(self.source))
+
+    def look_up(self, table: Any, name: str = "table") -> Any:
+        """The value of ``table`` for each term.
+
+        Parameters
+        ----------
+        table : scalar, array, DataFrame or callable
+            An array of shape (k, k) or (lags, k, k) is indexed like ``coef_``. A DataFrame has
+            targets as rows and sources as columns, matched by name. A callable is given the terms.
+        name : str
+            What to call the table in an error message.
+        """
+        if callable(table):
+            values = np.asarray(table(self))
+            if values.shape not in ((), (len(self),)):
+                raise ValueError(
+                    f"{name} returned shape {values.shape} for {len(self)} terms; "
+                    "it must return one value per term."
+                )
+            return np.broadcast_to(values, len(self))
+        if isinstance(table, pd.DataFrame):
+            table = self.by_name(self.by_name(table, name).T, name).T
+        values, k = np.asarray(table), len(self.space)
+        if values.ndim == 0:
+            return np.broadcast_to(values, len(self))
+        if values.shape == (k, k):
+            return values[self.target, self.source]
+        lags = int(self.lag.max(initial=1))
+        if values.shape[1:] == (k, k) and len(values) >= lags:
+            return values[self.lag - 1, self.target, self.source]
+        raise ValueError(
+            f"{name} has shape {values.shape}; it must be ({k}, {k}) or ({lags}, {k}, {k})."
+        )
+
+    def by_name(self, table: Any, name: str) -> Any:
+        """The rows of a pandas object in the order of the series."""
+        return in_series_order(table, self.space, name)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A table of the terms, with series by name."""
+        names = np.array(series_names(self.space), dtype=object)
+        return pd.DataFrame(
+            {
+                "source": pd.array(names[self.source], dtype="str"),
+                "target": pd.array(names[self.target], dtype="str"),
+                "lag": self.lag,
+                "distance": self.distance,
+            }
+        )
+
+
+def terms_within(space: Space, radii: Sequence[float], equations: Ints) -> Terms:
+    """The terms of the ascending ``equations`` that lie within each lag's radius."""
+    target, source, distance = space.neighbours(max(radii), equations)
+    if len(radii) == 1:
+        return Terms(target, source, np.ones(len(target), dtype=np.int64), distance, space)
+    lag, pair = np.nonzero(distance <= np.array(radii)[:, None])
+    order = np.argsort(target[pair], kind="stable")
+    lag, pair = lag[order], pair[order]
+    return Terms(target[pair], source[pair], lag + 1, distance[pair], space)
+
+
+def series_names(space: Space) -> tuple[str, ...]:
+    """The names of the series, which are their numbers when the space has none."""
+    return space.names or tuple(map(str, range(len(space))))
+
+
+def in_series_order(table: Any, space: Space, name: str) -> Any:
+    """The rows of a pandas object in the order of the series, matched by name."""
+    table, names = table.set_axis(table.index.map(str)), list(series_names(space))
+    if absent := [series for series in names if series not in table.index]:
+        raise ValueError(f"{name} has no entry for series {listing(absent)}.")
+    if table.index.has_duplicates:
+        repeated = table.index[table.index.duplicated()]
+        raise ValueError(f"{name} has more than one entry for series {listing(repeated)}.")
+    return table.loc[names]
+
+
+def number(*keys: Any) -> Ints:
+    """Number the distinct combinations of the keys from 0, in sorted order."""
+    code = np.zeros(len(keys[0]), dtype=np.int64)
+    for key in keys:
+        levels, inverse = np.unique(key, return_inverse=True)
+        code = code * len(levels) + inverse
+    return np.unique(code, return_inverse=True)[1]
+
+
+def as_matrix(coef: Any, row: Ints, column: Ints) -> Any:
+    """Place the entries of a CVXPY or NumPy vector in a matrix of zeros."""
+    shape, n = (int(row.max()) + 1, int(column.max()) + 1), len(row)
+    place = sparse.csc_array(
+        (np.ones(n), (row * shape[1] + column, np.arange(n))), shape=(shape[0] * shape[1], n)
+    )
+    return (place @ coef).reshape(shape, order="C")

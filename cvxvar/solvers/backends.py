@@ -1,0 +1,219 @@
+"""The numerical solvers behind CVXPY, kept alive between solves of one canonical form."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import clarabel
+import cvxpy as cp
+import numpy as np
+import osqp
+from scipy import sparse
+
+from cvxvar.arrays import Floats
+from cvxvar.solvers.canonical import Form
+
+
+class Infeasible(Exception):
+    """No point meets the constraints."""
+
+
+class Attempt(NamedTuple):
+    """A claimed optimum: the variables, slacks within the cones, and their multipliers."""
+
+    v: Floats
+    slack: Floats
+    dual: Floats
+
+
+class Backend:
+    """Minimises ``v' P v / 2 + q' v`` over a form's cones. ``P`` is an upper triangle."""
+
+    name: str
+    # The largest violation of optimality that is accepted at once, and after all attempts.
+    good: float = 1e-8
+    tolerable: float = 1e-7
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+
+    def attempts(self, P: sparse.csc_matrix, q: Floats, new_P: bool) -> Iterator[Attempt]:
+        """Ever more careful answers, for as long as the caller finds them wanting."""
+        raise NotImplementedError
+
+
+class OSQP(Backend):
+    """A rough warm-started solve, made exact by polishing on its active set."""
+
+    name = "OSQP"
+    good = 1e-11
+    tolerable = 1e-8
+
+    def __init__(self, form: Form) -> None:
+        super().__init__(form)
+        self._solver: Any = None
+        self._eps = 1e-3
+        self._lowest = np.where(np.arange(len(form.b)) < form.cones.zero, -np.inf, 0)
+        self._highest = np.where(self._lowest == 0, np.inf, 0)
+        self._A = form.A.toarray() if np.prod(form.A.shape) < 20_000 else form.A
+
+    def attempts(self, P: sparse.csc_matrix, q: Floats, new_P: bool) -> Iterator[Attempt]:
+        if self._solver is None:
+            self._set_up(P, q)
+        elif new_P:
+            self._solver.update(q=q, Px=P.data)
+        else:
+            self._solver.update(q=q)
+        for eps in (1e-3, 1e-5, 1e-7, 1e-10):
+            if eps != self._eps:
+                self._solver.update_settings(eps_abs=eps, eps_rel=eps)
+                self._eps = eps
+            result = self._solver.solve(raise_error=False)
+            if result.info.status == "primal infeasible":
+                self._solver, self._eps = None, 1e-3
+                raise Infeasible
+            slack = np.minimum(np.maximum(self.form.b - self._A @ result.x, 0), self._highest)
+            yield Attempt(result.x, slack, np.maximum(result.y, self._lowest))
+
+    def _set_up(self, P: sparse.csc_matrix, q: Floats) -> None:
+        form = self.form
+        self._solver = osqp.OSQP(algebra="builtin")
+        self._solver.setup(
+            P.copy(),
+            q,
+            _with_short_indices(form.A),
+            np.where(self._lowest == 0, -np.inf, form.b),
+            form.b,
+            verbose=False,
+            polishing=True,
+            polish_refine_iter=5,
+            eps_abs=self._eps,
+            eps_rel=self._eps,
+            eps_prim_inf=1e-8,
+            eps_dual_inf=1e-8,
+            max_iter=50_000,
+            check_termination=10,
+            adaptive_rho_interval=50,  # By iterations and not by time, so runs repeat exactly.
+        )
+
+
+class Clarabel(Backend):
+    """An interior-point solver, for any cone."""
+
+    name = "CLARABEL"
+
+    def __init__(self, form: Form) -> None:
+        super().__init__(form)
+        self._solver: Any = None
+
+    def attempts(self, P: sparse.csc_matrix, q: Floats, new_P: bool) -> Iterator[Attempt]:
+        if self._solver is None:
+            self._solver = self._set_up(P, q)
+        else:
+            self._solver.update(P=P, q=q)
+        yield self._run(self._solver)
+        yield self._run(self._set_up(P, q, max_step_fraction=0.9))
+        yield self._run(self._set_up(P, q, max_step_fraction=0.7, equilibrate_enable=False))
+
+    def _set_up(self, P: sparse.csc_matrix, q: Floats, **options: Any) -> Any:
+        settings, cones = clarabel.DefaultSettings(), self.form.cones
+        options |= {"verbose": False, "max_threads": 1}
+        options |= dict.fromkeys(["tol_gap_abs", "tol_gap_rel"], 1e-12) | {"tol_feas": 1e-10}
+        # These three change the structure, which would rule out updates.
+        structural = ["presolve_enable", "chordal_decomposition_enable", "input_sparse_dropzeros"]
+        for name, value in (options | dict.fromkeys(structural, False)).items():
+            setattr(settings, name, value)
+        listed = [
+            clarabel.ZeroConeT(cones.zero),
+            clarabel.NonnegativeConeT(cones.nonneg),
+            *map(clarabel.SecondOrderConeT, cones.soc),
+            *map(clarabel.PSDTriangleConeT, cones.psd),
+            *(clarabel.ExponentialConeT() for _ in range(cones.exp)),
+            *map(clarabel.PowerConeT, cones.power),
+        ]
+        return clarabel.DefaultSolver(P, q, self.form.A, self.form.b, listed, settings)
+
+    @staticmethod
+    def _run(solver: Any) -> Attempt:
+        result = solver.solve()
+        if str(result.status).endswith("PrimalInfeasible"):
+            raise Infeasible
+        return Attempt(np.array(result.x), np.array(result.s), np.array(result.z))
+
+
+class ThroughCVXPY(Backend):
+    """Any other installed solver, given the canonical form as a new CVXPY problem each time."""
+
+    good = 1e-7
+    tolerable = 1e-6
+
+    def __init__(self, form: Form, name: str) -> None:
+        super().__init__(form)
+        self.name = name
+
+    def attempts(self, P: sparse.csc_matrix, q: Floats, new_P: bool) -> Iterator[Attempt]:
+        form = self.form
+        v, slack = cp.Variable(len(q)), cp.Variable(max(len(form.b), 1))
+        link = [form.A @ v + slack == form.b] if len(form.b) else []
+        cones = list(self._memberships(slack))
+        objective = cp.quad_form(v, cp.psd_wrap(P + sparse.triu(P, 1).T)) / 2 + q @ v
+        problem = cp.Problem(cp.Minimize(objective), link + cones)
+        options = {"SCS": {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 50_000}}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # The caller checks.
+            try:
+                problem.solve(solver=self.name, **options.get(self.name, {}))
+            except cp.SolverError as error:
+                raise ValueError(f"solver={self.name!r} cannot solve this: {error}") from error
+        if "infeasible" in problem.status:
+            raise Infeasible
+        if v.value is not None and all(np.max(c.violation()) < self.tolerable for c in cones):
+            dual = link[0].dual_value if link else np.zeros(0)
+            yield Attempt(v.value, slack.value if link else np.zeros(0), dual)
+
+    def _memberships(self, slack: cp.Variable) -> Iterator[cp.Constraint]:
+        cones = self.form.cones
+        at = cones.zero + cones.nonneg
+        if cones.zero:
+            yield slack[: cones.zero] == 0
+        if cones.nonneg:
+            yield slack[cones.zero : at] >= 0
+        for size in cones.soc:
+            yield cp.norm(slack[at + 1 : at + size]) <= slack[at]
+            at += size
+        for size in cones.psd:
+            # Clarabel's layout: the upper triangle by columns, off-diagonals times sqrt(2).
+            i, j = np.indices((size, size))
+            entry = np.maximum(i, j) * (np.maximum(i, j) + 1) // 2 + np.minimum(i, j)
+            matrix = slack[at + entry.ravel()].reshape((size, size), order="C")
+            yield cp.multiply(np.where(i == j, 1, np.sqrt(0.5)), matrix) >> 0
+            at += size * (size + 1) // 2
+        for alpha in [None] * cones.exp + list(cones.power):
+            triple = slack[at], slack[at + 1], slack[at + 2]
+            yield cp.ExpCone(*triple) if alpha is None else cp.PowCone3D(*triple, alpha)
+            at += 3
+
+
+def backends_for(form: Form, solver: str) -> list[Any]:
+    """What to try, in order, each as a function of a form. A named solver gets no stand-in."""
+    if solver == "OSQP" and not form.cones.linear:
+        raise ValueError(
+            "solver='OSQP' solves quadratic problems only, and this penalty or constraint needs a "
+            "cone. Use solver='CLARABEL' or 'auto'."
+        )
+    if solver in ("OSQP", "CLARABEL"):
+        return [OSQP if solver == "OSQP" else Clarabel]
+    if solver.isupper():
+        return [lambda form: ThroughCVXPY(form, solver)]
+    if form.cones.linear:
+        return [OSQP, Clarabel]
+    # An interior-point step costs the sixth power of a semidefinite block's order.
+    large = max(form.cones.psd, default=0) > 50
+    return [lambda form: ThroughCVXPY(form, "SCS")] if large else [Clarabel]
+
+
+def _with_short_indices(matrix: sparse.csc_array) -> sparse.csc_matrix:
+    indices, starts = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return sparse.csc_matrix((matrix.data, indices, starts), shape=matrix.shape)

@@ -1,0 +1,84 @@
+"""Which route solves a program."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+
+from cvxvar.constraints import Signs
+from cvxvar.penalties.reweighted import split
+from cvxvar.solvers.conic import Conic
+from cvxvar.solvers.program import Program
+from cvxvar.solvers.reweighting import Reweighting
+from cvxvar.solvers.route import Route
+
+_ROUTES = ("auto", "compiled", "proximal", "cvxpy")
+
+
+def solver_name(solver: object) -> str:
+    """A route's name in lower case, or an installed CVXPY solver's in upper case."""
+    if isinstance(solver, str):
+        if solver.lower() in _ROUTES:
+            return solver.lower()
+        if solver.upper() in ("OSQP", "CLARABEL") or solver.upper() in cp.installed_solvers():
+            return solver.upper()
+    options = ", ".join(map(repr, [*_ROUTES, *cp.installed_solvers()]))
+    raise ValueError(f"solver must be one of {options}; got {solver!r}.")
+
+
+def choose(program: Program, solver: str) -> str:
+    """The fastest valid route for ``"auto"``; any other choice, once it is known to be valid."""
+    if solver not in ("auto", "compiled", "proximal"):
+        return solver
+    convex, moving = split(program.penalty)
+    # Every equation is of the same kind, so the first speaks for all.
+    terms = program.terms[: program.units[1]] if len(program.terms) else program.terms
+    valid = {
+        "compiled": convex._elementwise(terms) is not None
+        and all(type(each) is Signs for each in program.constraints)
+        and not program.coupled,
+        "proximal": not (program.constraints or moving) and convex._proximal(terms) is not None,
+    }
+    if solver == "auto":
+        return next((name for name in valid if valid[name] and program.pinned is None), "cvxpy")
+    if not valid[solver]:
+        needs = {
+            "compiled": "a built-in l1 or elastic-net penalty, and no constraints but Signs",
+            "proximal": "a penalty with a prox, and no constraints",
+        }
+        raise ValueError(f"solver={solver!r} needs {needs[solver]} and Forbid. Use solver='auto'.")
+    return solver
+
+
+def build(program: Program, name: str) -> Route:
+    """The route that `choose` named. numba is imported only if that route needs it."""
+    convex, moving = split(program.penalty)
+    if moving:
+        return Reweighting(program, build(replace(program, penalty=convex), name), moving)
+    if name == "compiled":
+        from cvxvar.solvers.compiled import Compiled
+
+        return Compiled(program)
+    if name == "proximal":
+        from cvxvar.solvers.proximal import ProximalGradient
+
+        return ProximalGradient(program)
+    return Conic(program, name)
+
+
+def check_prox(program: Program) -> None:
+    """Hold a user's prox to the expression on the widest equation, since that is the definition."""
+    from cvxvar.penalties.check import prox_error
+
+    part = program.penalty._parts()[0][1]
+    if type(part).__module__.startswith("cvxvar.") or not len(program.terms):
+        return
+    widest = int(np.argmax(np.diff(program.units)))
+    terms = program.terms[program.units[widest] : program.units[widest + 1]]
+    if len(terms) <= 2000 and (error := prox_error(part, terms, trials=2)) > 1e-3:
+        raise ValueError(
+            f"The prox of the penalty {part!r} differs from its expression by {error:.2g}. "
+            "Correct or remove the prox; check_penalty() tests it."
+        )

@@ -1,0 +1,149 @@
+"""The compiled route: weighted l1 and elastic net, with or without sign constraints."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import numpy as np
+from scipy import linalg, sparse
+
+from cvxvar.arrays import Bools, Floats, Ints
+from cvxvar.constraints import combined_signs
+from cvxvar.solvers.conic import Conic
+from cvxvar.solvers.homotopy import BARRED, follow
+from cvxvar.solvers.moments import Moments
+from cvxvar.solvers.program import Program
+from cvxvar.solvers.route import Route
+
+_NO_RIDGE = np.zeros(0)
+_BATCH = 32  # Equations per call on a long path, so that threads share them and Ctrl-C is heard.
+
+
+class Compiled(Route):
+    """Exact path following. An equation that fails its optimality check goes to CVXPY."""
+
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
+        weights = program.penalty._elementwise(program.terms)
+        signs = combined_signs(program.constraints, program.terms)
+        assert weights is not None
+        assert signs is not None
+        self.absolute, self.square = weights
+        self.signs = signs if program.constraints else None
+        self.prices = self._prices(self.absolute)
+        self.has_ridge = bool(self.square.any())
+        self.everyone = np.arange(len(self.sizes))
+        self.fallback = Conic(program)
+        self.used = self.fallback.used
+        self.used.add("compiled")
+
+    def load(self, moments: Moments) -> None:
+        self.moments = self.fallback.moments = moments
+
+    def solve(self, lams: Floats, active: Bools, weights: Floats | None = None) -> Floats:
+        prices = self.prices if weights is None else self._prices(self.absolute + weights)
+        ridge = self.square * self.spread(lams) if self.has_ridge else _NO_RIDGE
+        reached = np.zeros(len(lams))
+        _, term, value = self._follow(
+            np.flatnonzero(active), lams[:, None] / 2, reached, prices=prices, ridge=ridge
+        )
+        self.values[self.spread(active)] = 0
+        self.values[term] = value
+        if (failed := reached < 0).any():
+            redo = self.spread(failed)
+            self.values[redo] = self.fallback.solve(lams, failed, weights)[redo]
+        return self.values.copy()
+
+    def path(self, lams: Floats, threads: int = 1) -> sparse.csr_array:
+        if self.has_ridge and not self.absolute.any() and self._shares_one_system():
+            return self._ridge_path(lams)
+        if len(lams) == 1 and lams[0] == 0 and self._shares_one_system():
+            with suppress(linalg.LinAlgError):
+                return self._least_squares()
+        if self.has_ridge:  # The ridge term grows with lam, so the path is not piecewise linear.
+            return super().path(lams)
+        stops, reached = np.tile(lams / 2, (len(self.sizes), 1)), np.zeros(len(self.sizes))
+        batches = np.array_split(self.everyone, -(-len(self.everyone) // _BATCH))
+        with ThreadPoolExecutor(threads) as pool:
+            spread = pool.map if threads > 1 else map
+            found = list(spread(lambda batch: self._follow(batch, stops, reached), batches))
+        if (failed := reached < 0).any():
+            redo = self.spread(failed)
+            found = [tuple(a[~redo[each[1]]] for a in each) for each in found]  # type: ignore
+            for stop, lam in enumerate(lams):
+                values = self.fallback.solve(np.full(len(failed), lam), failed) * redo
+                term = np.flatnonzero(values)
+                found.append((np.full(len(term), stop), term, values[term]))
+        stop_of, term, value = map(np.concatenate, zip(*found, strict=True))
+        path = sparse.csr_array((value, (stop_of, term)), shape=(len(lams), len(self.values)))
+        path.eliminate_zeros()
+        return path
+
+    def count(self, q: Ints, counts: Ints) -> Floats:
+        if self.has_ridge:
+            return super().count(q, counts)
+        reached = np.zeros(len(q))
+        term = self._follow(self.everyone, np.zeros((len(q), 1)), reached, q=q)[1]
+        if (reached < 0).any():
+            return super().count(q, counts)
+        counts[term] += 1
+        return 2 * reached
+
+    def lam_max(self) -> float:
+        if self.has_ridge and not self.absolute.all():
+            return super().lam_max()
+        reached, none = np.zeros(len(self.sizes)), np.zeros(len(self.sizes), dtype=np.int64)
+        self._follow(self.everyone, np.zeros((len(none), 1)), reached, q=none)
+        return super().lam_max() if (reached < 0).any() else 2 * float(reached.max())
+
+    def _follow(
+        self,
+        equations: Ints,
+        stops: Floats,
+        reached: Floats,
+        *,
+        q: Ints | None = None,
+        prices: tuple[Floats, Floats] | None = None,
+        ridge: Floats = _NO_RIDGE,
+    ) -> tuple[Ints, Ints, Floats]:
+        program = self.program
+        return follow(
+            *self.moments,
+            program.responses,
+            program.starts,
+            program.columns,
+            *(prices or self.prices),
+            ridge,
+            equations,
+            np.ascontiguousarray(stops),
+            np.full(len(reached), -1) if q is None else q,
+            reached,
+        )
+
+    def _prices(self, weights: Floats) -> tuple[Floats, Floats]:
+        if self.signs is None:
+            return weights, weights
+        return np.where(self.signs[0], weights, BARRED), np.where(self.signs[1], weights, BARRED)
+
+    def _shares_one_system(self) -> bool:
+        """Whether all equations have the same predictors and ridge, and no constraints."""
+        full = (self.sizes == len(self.moments.gram)).all()
+        return bool(full and self.signs is None and np.ptp(self.square) == 0)
+
+    def _least_squares(self) -> sparse.csr_array:
+        gram, cross, _ = self.moments
+        lower = linalg.cholesky(gram, lower=True)
+        if (np.diag(lower) ** 2 < 1e-10 * np.diag(gram)).any():
+            raise linalg.LinAlgError("The predictors are collinear.")
+        coef = linalg.cho_solve((lower, True), cross[self.program.responses].T)
+        return sparse.csr_array(coef.T.reshape(1, -1))
+
+    def _ridge_path(self, lams: Floats) -> sparse.csr_array:
+        gram, cross, _ = self.moments
+        levels, axes = np.linalg.eigh(gram)
+        spanned = levels > 1e-13 * levels.max()
+        levels, axes = levels[spanned], axes[:, spanned]
+        turned = cross[self.program.responses] @ axes
+        rows = [(turned / (levels + lam * self.square[0]) @ axes.T).ravel() for lam in lams]
+        return sparse.csr_array(np.array(rows))

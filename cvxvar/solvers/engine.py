@@ -1,0 +1,157 @@
+"""Whole-program operations: cut into blocks, solve those in parallel, and put the answers together.
+
+The cuts never depend on the number of workers, so neither do the results.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cvxvar.arrays import Bools, Floats, Ints
+from cvxvar.solvers.choice import build, check_prox, choose
+from cvxvar.solvers.moments import Sampler
+from cvxvar.solvers.program import Program
+from cvxvar.solvers.workers import Workers
+
+# Equations per block. Each holds a factorisation on the CVXPY route.
+_BLOCK_EQUATIONS = {"compiled": None, "proximal": 128}
+
+
+class Engine:
+    """Solves one program for many values of ``lam`` and sets of rows.
+
+    Attributes
+    ----------
+    used : set of str
+        The solvers that have produced answers so far.
+    """
+
+    def __init__(self, program: Program, solver: str, workers: Workers) -> None:
+        self.program, self.workers = program, workers
+        self.route = choose(program, solver) if len(program.terms) else "compiled"
+        if self.route == "proximal":
+            check_prox(program)
+        self.blocks = program.blocks(_BLOCK_EQUATIONS.get(self.route, 8))
+        self.used: set[str] = set()
+
+    @property
+    def solver(self) -> str:
+        """The solvers that ran, for a person to read."""
+        return " + ".join(sorted(self.used - {""}, key=str.swapcase)) or "none"
+
+    def paths(
+        self, lams: Floats, row_sets: Sequence[Bools | None] = (None,), label: str = "Solving"
+    ) -> list[sparse.csr_array]:
+        """For each set of rows, the coefficients at descending ``lams``: (lams, terms)."""
+        together = self.route not in _BLOCK_EQUATIONS  # Canonicalise once for all sets of rows.
+        numbers = list(range(len(row_sets)))
+        shares = [numbers] if together else [[number] for number in numbers]
+        threads = self.workers.count if len(self.blocks) * len(shares) == 1 else 1
+        jobs = [(lams, [row_sets[number] for number in share], threads) for share in shares]
+        found: list[list[Any]] = [[] for _ in row_sets]
+        for which, job, paths in self._run(_paths, lambda _: jobs, len(jobs), label):
+            for number, path in zip(shares[job], paths, strict=True):
+                row, column = path.tocoo().coords
+                found[number].append((path.data, row, which[column]))
+        return [_assembled(parts, (len(lams), len(self.program.terms))) for parts in found]
+
+    def count(
+        self, halves: Bools, paired: bool, q: Ints, label: str = "Selecting"
+    ) -> tuple[Ints, Floats]:
+        """How many subsamples select each term among ``q`` per equation, and at which ``lam``.
+
+        ``halves`` has a row mask per subsample. If ``paired``, its complement is used too.
+        """
+        # Only the compiled route starts afresh for nothing; the others keep warm starts.
+        wanted = 10 if self.route == "compiled" else 2
+        shares = np.array_split(halves, min(-(-wanted // max(len(self.blocks), 1)), len(halves)))
+        counts, lams = np.zeros(len(self.program.terms), dtype=np.int64), [np.zeros(0)]
+
+        def jobs(equations: Ints) -> list[tuple[Any, ...]]:
+            per_unit = q[equations].sum(keepdims=True) if self.program.coupled else q[equations]
+            return [(share, paired, per_unit) for share in shares]
+
+        for which, _, (counted, reached) in self._run(_count, jobs, len(shares), label):
+            counts[which] += counted
+            lams.append(reached)
+        return counts, np.concatenate(lams)
+
+    def lam_max(self) -> float:
+        """The ``lam`` above which no equation's solution changes."""
+        found = self._run(_lam_max, lambda _: [()], 1, "Finding the top of the path")
+        return max((top for _, _, top in found), default=0.0)
+
+    def weights(self, lam: float) -> Floats:
+        """The l1 weights of the last convex problem behind a reweighted penalty."""
+        weights = np.zeros(len(self.program.terms))
+        for which, _, found in self._run(_weights, lambda _: [(lam,)], 1, "Reweighting"):
+            weights[which] = found
+        return weights
+
+    def _run(
+        self,
+        work: Callable[..., Any],
+        jobs: Callable[[Ints], list[Any]],
+        per_block: int,
+        label: str,
+    ) -> Iterator[tuple[Ints, int, Any]]:
+        """Run each block's jobs. Yields the block's terms, the job's number and its result."""
+        places: list[tuple[Ints, int]] = []
+
+        def tasks() -> Iterator[tuple[Any, ...]]:
+            for equations in self.blocks:  # Made on demand, so few blocks are in memory at once.
+                which, block = self.program.take(equations)
+                sampler = Sampler(block)
+                for number, job in enumerate(jobs(equations)):
+                    places.append((which, number))
+                    yield work, self.route, sampler, *job
+
+        total, threads = len(self.blocks) * per_block, self.route == "compiled"
+        results = self.workers.run(_task, tasks(), total=total, label=label, threads=threads)
+        for index, (result, used) in enumerate(results):
+            self.used |= used
+            yield *places[index], result
+
+
+def _task(work: Callable[..., Any], name: str, sampler: Sampler, *job: Any) -> tuple[Any, set[str]]:
+    route = build(sampler.program, name)
+    return work(route, sampler, *job), route.used
+
+
+def _paths(route: Any, sampler: Sampler, lams: Floats, row_sets: Any, threads: int) -> list[Any]:
+    paths = []
+    for rows in row_sets:
+        route.load(sampler.moments(rows))
+        paths.append(route.path(lams, threads))
+    return paths
+
+
+def _count(route: Any, sampler: Sampler, halves: Bools, paired: bool, q: Ints) -> tuple[Any, Any]:
+    counts, lams = np.zeros(len(route.values), dtype=np.int64), []
+    for rows in halves:
+        for moments in sampler.with_complement(rows) if paired else [sampler.moments(rows)]:
+            route.load(moments)
+            lams.append(route.count(q, counts))
+    return counts, np.concatenate(lams)
+
+
+def _lam_max(route: Any, sampler: Sampler) -> float:
+    route.load(sampler.moments(None))
+    return route.lam_max()
+
+
+def _weights(route: Any, sampler: Sampler, lam: float) -> Floats:
+    route.load(sampler.moments(None))
+    route.solve_all(lam)
+    return route.weights
+
+
+def _assembled(parts: list[Any], shape: tuple[int, int]) -> sparse.csr_array:
+    if not parts:
+        return sparse.csr_array(shape)
+    value, row, column = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csr_array((value, (row, column)), shape=shape)
