@@ -1,0 +1,80 @@
+"""A VAR with known coefficients, stored sparsely."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from cvxvar.arrays import Floats
+
+_DENSE = 300  # Up to this order, all eigenvalues are quicker than an iteration for the largest.
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """``x(t) = intercept + sum_l A_l x(t - l) + e(t)``.
+
+    Attributes
+    ----------
+    matrix : sparse array of shape (k, lags * k)
+        ``[A_1 ... A_L]``.
+    intercept : ndarray of shape (k,)
+    """
+
+    matrix: sparse.csr_array
+    intercept: Floats
+
+    @property
+    def k(self) -> int:
+        return self.matrix.shape[0]
+
+    @property
+    def lags(self) -> int:
+        return self.matrix.shape[1] // self.k
+
+    def propagate(self, state: Floats) -> Floats:
+        """The lags' effect, for ``state`` of shape (lags * k, ...) with the latest values first."""
+        return self.matrix @ state
+
+    def one_step(self, values: Floats) -> Floats:
+        """Each row of ``values[lags:]`` as predicted from the rows before it."""
+        state = np.hstack([values[self.lags - lag : -lag] for lag in range(1, self.lags + 1)])
+        return self.propagate(state.T).T + self.intercept
+
+    def run(self, history: Floats, inputs: Floats) -> Floats:
+        """Continue ``history``, adding a row of ``inputs`` at each step: zeros for a forecast."""
+        state, rows = history[: -self.lags - 1 : -1].ravel(), np.empty(inputs.shape)
+        for step, added in enumerate(inputs):
+            rows[step] = self.propagate(state) + self.intercept + added
+            state = np.concatenate([rows[step], state[: -self.k]])
+        return rows
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        """The largest modulus of the companion matrix's eigenvalues; stable if below 1."""
+        size = self.matrix.shape[1]
+        companion = sparse.vstack([self.matrix, sparse.eye_array(size - self.k, size)]).tocsr()
+        # The eigenvalues are those of the strongly connected parts, which are small or well mixed.
+        _, part = csgraph.connected_components(companion, connection="strong")
+        sizes = np.bincount(part)
+        largest = np.abs(companion.diagonal()[sizes[part] == 1]).max(initial=0)
+        for label in np.flatnonzero(sizes > 1):
+            members = np.flatnonzero(part == label)
+            largest = max(largest, _largest_modulus(companion[members][:, members]))
+        return float(largest)
+
+
+def _largest_modulus(matrix: sparse.csr_array) -> float:
+    size = matrix.shape[0]
+    if size > _DENSE:
+        start = np.random.default_rng(0).normal(size=size)
+        try:
+            found = linalg.eigs(matrix, 8, v0=start, ncv=60, tol=1e-9, return_eigenvectors=False)
+            return float(np.abs(found).max())
+        except linalg.ArpackNoConvergence:  # Many eigenvalues share the largest modulus.
+            pass
+    return float(np.abs(np.linalg.eigvals(matrix.toarray())).max())

@@ -1,0 +1,224 @@
+"""The two-step method as a scikit-learn estimator. It wires the parts together."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils.validation import check_is_fitted
+
+from cvxvar.analysis.forecasting import Forecasting
+from cvxvar.analysis.graph import to_graph
+from cvxvar.analysis.process import Process
+from cvxvar.analysis.summary import summary_dict, summary_text
+from cvxvar.arrays import Floats
+from cvxvar.errors import whole_number
+from cvxvar.problem import memory
+from cvxvar.problem.inputs import as_frame, match_space
+from cvxvar.problem.var_problem import VARProblem
+from cvxvar.radius.choice import as_rule
+from cvxvar.seeds import generator
+from cvxvar.solvers.workers import single_blas_thread
+from cvxvar.space import Space
+from cvxvar.tuning.base import Selection, as_tuner
+from cvxvar.tuning.validation import choose_lags
+
+
+class SpatialVAR(Forecasting, BaseEstimator):
+    """A sparse VAR whose coefficients are zero beyond a radius, estimated or given.
+
+    Parameters
+    ----------
+    space : Space
+        Where the series are. Named columns are matched to it by name.
+    lags : int, or a sequence of orders to choose from by rolling validation
+    radius : str, float, one float per lag, or a rule
+        ``"estimate"`` is the paper's Step 1, and ``math.inf`` the plain lasso VAR.
+    penalty : Penalty or function of ``(coef, terms)``, optional
+        The default is ``L1()``.
+    constraints : function of ``(coef, terms)``, Constraint, or a list of those, optional
+        They act on coefficients in the data's own units.
+    tuning : tuner or float, optional
+        The default is ``StabilitySelection()``. A number is a fixed ``lam``.
+    solver : str
+        ``"auto"`` takes the fastest valid route of ``"compiled"``, ``"proximal"`` and ``"cvxpy"``.
+        A CVXPY solver's name, such as ``"OSQP"``, makes that solver do all the solving.
+    standardize : bool
+        Let the penalty act on the coefficients of series scaled to unit variance.
+    fit_intercept : bool
+    n_jobs : int, optional
+        Workers, as in joblib. The result does not depend on it.
+    progress : bool
+    random_state : int or numpy.random.Generator, optional
+    preprocessing : Preprocessor, optional
+        Fitted on the training data, and undone in forecasts.
+    missing : {"raise", "drop"}
+        Whether a gap is an error, or leaves out the rows that it touches.
+
+    Attributes
+    ----------
+    radius_ : float, or a tuple with one per lag
+    lags_ : int
+    coef_ : ndarray of shape (lags, k, k)
+        ``[l, i, j]`` is the effect of series ``j`` at lag ``l + 1`` on series ``i``.
+    scores_ : ndarray of shape (lags, k, k)
+        Selection frequencies, or what else ranks edges under the tuning.
+    intercept_ : ndarray of shape (k,)
+    edges_ : DataFrame
+        ``source``, ``target``, ``lag``, ``coefficient``, ``distance`` and ``score``.
+    names_ : tuple of str
+    space_ : Space
+        The positions of ``names_``, in that order.
+    series_ : DataFrame
+        The data that were fitted, after preprocessing.
+    step1_ : RadiusEstimate or None
+        The sampled nodes, the edge that set the radius, and Step 1's problem.
+    problem_ : VARProblem
+        Step 2's problem.
+    details_ : dict
+        Step 2's penalty, tuning settings and solver, as plain numbers and text.
+    curve_ : DataFrame or None
+        The tuner's criterion at each ``lam``.
+    lag_errors_ : Series or None
+        The validation error of each order, if there was a choice.
+    spectral_radius_ : float
+    preprocessing_ : Preprocessor or None
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        lags: Any = 1,
+        radius: Any = "estimate",
+        penalty: Any = None,
+        constraints: Any = None,
+        tuning: Any = None,
+        solver: str = "auto",
+        standardize: bool = True,
+        fit_intercept: bool = True,
+        n_jobs: int | None = None,
+        progress: bool = False,
+        random_state: Any = None,
+        *,
+        preprocessing: Any = None,
+        missing: str = "raise",
+    ) -> None:
+        self.space = space
+        self.lags = lags
+        self.radius = radius
+        self.penalty = penalty
+        self.constraints = constraints
+        self.tuning = tuning
+        self.solver = solver
+        self.standardize = standardize
+        self.fit_intercept = fit_intercept
+        self.n_jobs = n_jobs
+        self.progress = progress
+        self.random_state = random_state
+        self.preprocessing = preprocessing
+        self.missing = missing
+
+    def fit(self, series: Any, y: None = None) -> SpatialVAR:
+        """Fit to an array, DataFrame or DataArray of shape (time, k). ``y`` is ignored."""
+        rule, tuner, orders = as_rule(self.radius), as_tuner(self.tuning), self._orders()
+        # Step 2 has a stream of its own, so it is the same whether the radius is given or found.
+        first, second = generator(self.random_state).integers(2**63, size=2)
+        frame, space = match_space(as_frame(series), self.space)
+        seen, preprocessing = frame.columns, None
+        if self.preprocessing is not None:
+            preprocessing = clone(self.preprocessing).fit(frame)
+            frame = preprocessing.transform(frame)
+        shared = "penalty constraints standardize fit_intercept missing solver n_jobs progress"
+        with single_blas_thread():
+            problem = VARProblem(
+                frame,
+                space,
+                lags=orders[-1],
+                radius=math.inf if rule else self.radius,
+                **{name: getattr(self, name) for name in shared.split()},
+            )
+            step1, lag_errors = None, None
+            if rule:
+                step1 = rule.estimate(problem, tuner, first)
+                problem = problem.replace(radius=step1.radius)
+            if len(orders) > 1:
+                problem, lag_errors = choose_lags(problem, orders, tuner)
+            if rule and step1:
+                selection = rule._step_two(problem, step1, tuner, second)
+            else:
+                selection = tuner.select(problem, second)
+
+        # Nothing is stored until everything has worked, so a failed fit leaves the last one whole.
+        self.feature_names_in_, self.n_features_in_ = seen.to_numpy(dtype=object), len(seen)
+        self.preprocessing_, self.step1_, self.lag_errors_ = preprocessing, step1, lag_errors
+        self._keep(selection)
+        return self
+
+    @property
+    def coef_(self) -> Floats:
+        check_is_fitted(self)
+        return self._dense(self._process.matrix)
+
+    @property
+    def scores_(self) -> Floats:
+        check_is_fitted(self)
+        return self._dense(self._scores)
+
+    @property
+    def intercept_(self) -> Floats:
+        check_is_fitted(self)
+        return self._process.intercept.copy()
+
+    @property
+    def spectral_radius_(self) -> float:
+        check_is_fitted(self)
+        return self._process.spectral_radius
+
+    def is_stable(self) -> bool:
+        """Whether every eigenvalue of the companion matrix lies inside the unit circle."""
+        return self.spectral_radius_ < 1 - 1e-10
+
+    def to_networkx(self) -> nx.DiGraph:
+        """A graph with an edge ``j -> i`` where any ``coef_[:, i, j]`` is non-zero.
+
+        Nodes carry their coordinates. Edges carry ``distance``, ``coefficient_lag1`` and so on,
+        and the ``lag``, ``coefficient``, ``weight`` (its size) and ``score`` of the strongest lag.
+        """
+        check_is_fitted(self)
+        return to_graph(self.edges_, self.space_)
+
+    def summary(self) -> str:
+        """The fit in a few lines."""
+        check_is_fitted(self)
+        return summary_text(self)
+
+    def summary_dict(self) -> dict[str, Any]:
+        """The facts of `summary`, ready for JSON."""
+        check_is_fitted(self)
+        return summary_dict(self)
+
+    def _orders(self) -> list[int]:
+        orders = list(self.lags) if np.ndim(self.lags) else [self.lags]
+        return sorted({whole_number("lags", order) for order in orders or [self.lags]})
+
+    def _keep(self, selection: Selection) -> None:
+        problem, solution = selection.problem, selection.solution
+        self.problem_, self.series_, self.space_ = problem, problem.series, problem.space
+        self.names_ = tuple(problem.series.columns)
+        self.radius_, self.lags_ = problem.radius, problem.lags
+        self.edges_: pd.DataFrame = selection.edges
+        self.curve_ = selection.curve
+        self.details_ = {"penalty": repr(problem.penalty), "candidates": len(problem.terms)}
+        self.details_ |= selection.details
+        self._scores = solution._matrix(selection.scores)
+        matrix = solution._matrix(solution.values * problem._to_data)
+        self._process = Process(matrix, solution.intercept)
+
+    def _dense(self, matrix: Any) -> Floats:
+        k = len(self.names_)
+        memory.require(16 * self.lags_ * k * k, "A dense array of all pairs", "Use edges_ instead.")
+        return matrix.toarray().reshape(k, self.lags_, k).transpose(1, 0, 2).copy()

@@ -1,0 +1,97 @@
+"""What a radius rule takes and gives."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from cvxvar.errors import FitWarning
+from cvxvar.problem.var_problem import VARProblem
+from cvxvar.tuning.base import Selection, Tuner
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RadiusEstimate:
+    """The outcome of Step 1.
+
+    Attributes
+    ----------
+    radius : float
+    rule : str
+    nodes : tuple of str
+        The sampled series.
+    edges : DataFrame
+        Their selected edges, with the columns of ``edges_``.
+    evidence : DataFrame or None
+        A rule's own table of what it based the radius on.
+    details : dict
+        Plain numbers and text: the tuner's settings, and whatever else the rule reports.
+    selection : Selection or None
+        The tuned fit of the sampled equations. It is not kept in a saved model.
+    """
+
+    radius: float
+    rule: str
+    nodes: tuple[str, ...]
+    edges: pd.DataFrame
+    evidence: pd.DataFrame | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    selection: Selection | None = None
+
+    @property
+    def edge(self) -> pd.Series | None:
+        """The farthest edge within the radius: under the paper's rule, the one that set it."""
+        inside = self.edges[self.edges["distance"] <= self.radius]
+        return inside.loc[inside["distance"].idxmax()] if len(inside) else None
+
+    @property
+    def problem(self) -> VARProblem | None:
+        """Step 1's problem."""
+        return None if self.selection is None else self.selection.problem
+
+    def __repr__(self) -> str:
+        return (
+            f"RadiusEstimate(radius={self.radius:.6g}, rule={self.rule!r}, "
+            f"{len(self.nodes)} nodes, {len(self.edges)} edges)"
+        )
+
+
+class RadiusRule(BaseEstimator):
+    """Estimates the radius. Settings are reachable as ``radius__name``."""
+
+    def estimate(
+        self, problem: VARProblem, tuning: Tuner, random_state: Any = None
+    ) -> RadiusEstimate:
+        """Step 1, given the problem with no radius and the tuner of Step 2."""
+        raise NotImplementedError
+
+    def _step_two(
+        self, problem: VARProblem, estimate: RadiusEstimate, tuning: Tuner, random_state: Any
+    ) -> Selection:
+        """Step 2, given the problem with the estimated radius."""
+        return tuning.select(problem, random_state)
+
+
+def share_inside(problem: VARProblem, radius: float) -> float:
+    """The share of pairs of different series that lie within the radius."""
+    k = len(problem.space)
+    return (problem.space._count_pairs(radius) - k) / (k * (k - 1)) if k > 1 else 0.0
+
+
+def warn_if_wide(problem: VARProblem, radius: float, cause: str) -> None:
+    """Say so when an estimated radius leaves out fewer than half of the pairs."""
+    if (share := share_inside(problem, radius)) > 0.5:
+        unit = f" {problem.space.unit}" if problem.space.unit and math.isfinite(radius) else ""
+        shown = np.format_float_positional(radius, 4, fractional=False, trim="-")
+        warnings.warn(
+            f"The estimated radius, {shown}{unit}, keeps {share:.0%} of all pairs, so it excludes "
+            f"little. {cause}",
+            FitWarning,
+            stacklevel=3,
+        )

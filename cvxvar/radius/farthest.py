@@ -1,0 +1,61 @@
+"""The paper's Step 1."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from cvxvar.errors import FitWarning
+from cvxvar.problem.var_problem import VARProblem
+from cvxvar.radius.base import RadiusEstimate, RadiusRule, warn_if_wide
+from cvxvar.radius.sampling import draw_nodes
+from cvxvar.seeds import generator
+from cvxvar.tuning.base import Tuner, as_tuner
+
+
+@dataclass(repr=False)
+class FarthestEdge(RadiusRule):
+    """Regress sampled nodes on all nodes; the farthest selected edge is the radius.
+
+    This is ``radius="estimate"``.
+
+    Parameters
+    ----------
+    sample : int, list of series or sampling design, optional
+        A size for a `UniformSample`; names or column numbers; or a design.
+    tuning : optional
+        Step 1's own tuner or fixed ``lam``. The default is the estimator's.
+    """
+
+    sample: Any = None
+    _: KW_ONLY
+    tuning: Any = None
+
+    def estimate(
+        self, problem: VARProblem, tuning: Tuner, random_state: Any = None
+    ) -> RadiusEstimate:
+        rng = generator(random_state)
+        nodes = draw_nodes(self.sample, problem.space, rng)
+        tuner = as_tuner(tuning if self.tuning is None else self.tuning)._for_step_one()
+        selection = tuner.select(problem.replace(equations=nodes), rng)
+        edges = selection.edges
+        radius = float(edges["distance"].max()) if len(edges) else 0.0
+        if radius > 0:
+            edge = edges.loc[edges["distance"].idxmax()]
+            warn_if_wide(
+                problem,
+                radius,
+                f"One edge set it, {edge['source']} -> {edge['target']}, and may be false or due "
+                "to an omitted variable. Give a radius from what you know of the process, or try "
+                "the robust rule.",
+            )
+        elif len(problem.space) > 1:
+            warnings.warn(
+                f"Step 1 found no edge between different positions for its {len(nodes)} sampled "
+                "nodes, so the radius is 0. Sample more nodes, or give a radius.",
+                FitWarning,
+                stacklevel=2,
+            )
+        names = tuple(problem.series.columns[nodes])
+        return RadiusEstimate(radius, "estimate", names, edges, None, selection.details, selection)

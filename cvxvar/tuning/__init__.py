@@ -1,0 +1,1 @@
+"""Ways to choose lam, or to do without choosing it."""

@@ -1,0 +1,127 @@
+"""What a tuner takes and gives."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+from cvxvar.arrays import Floats
+from cvxvar.errors import FitWarning, non_negative
+from cvxvar.problem.settings import lam_values
+from cvxvar.problem.solution import Solution
+from cvxvar.problem.var_problem import VARProblem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """A tuned fit.
+
+    Attributes
+    ----------
+    problem : VARProblem
+        With the chosen ``lam``; after stability selection, the median of those it stopped at.
+    solution : Solution
+        The final coefficients, after any refit.
+    scores : ndarray of shape (terms,)
+        What ranks the terms: selection frequency, or else the size of the penalised coefficient.
+    details : dict
+        The tuner's name and settled settings, and the solver, as plain numbers and text.
+    curve : DataFrame or None
+        For a tuner with a grid: ``lam``, ``criterion``, ``edges``, and any standard error ``se``.
+    """
+
+    problem: VARProblem
+    solution: Solution
+    scores: Floats
+    details: dict[str, Any] = field(default_factory=dict)
+    curve: pd.DataFrame | None = None
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        """The non-zero coefficients with their scores."""
+        return self.solution.edges.assign(score=self.scores[self.solution.values != 0])
+
+    def __repr__(self) -> str:
+        return f"Selection({np.count_nonzero(self.solution.values)} edges, {self.details})"
+
+
+class Tuner(BaseEstimator):
+    """Turns a problem into a `Selection`. Settings are reachable as ``tuning__name``."""
+
+    def select(self, problem: VARProblem, random_state: Any = None) -> Selection:
+        """Tune and solve the problem."""
+        raise NotImplementedError
+
+    def _for_step_one(self) -> Tuner:
+        """The tuner for Step 1, when that has not been given one of its own."""
+        return self
+
+
+@dataclass(repr=False)
+class FixedLam(Tuner):
+    """Solve at one ``lam``. A plain number means the same; this form can also refit.
+
+    Parameters
+    ----------
+    lam : float
+    refit : bool
+        Replace the non-zero coefficients by least squares on them alone.
+    """
+
+    lam: float
+    _: KW_ONLY
+    refit: bool = False
+
+    def select(self, problem: VARProblem, random_state: Any = None) -> Selection:
+        return conclude(problem.solve(non_negative("lam", self.lam)), self.refit, "fixed lam")
+
+
+def conclude(
+    solution: Solution, refit: bool, name: str, curve: pd.DataFrame | None = None, **details: Any
+) -> Selection:
+    """The selection for a tuner that has settled on one penalised solution."""
+    problem = solution.problem.replace(lam=solution.lam)
+    final = problem.refit(solution.values != 0) if refit else solution
+    details = {"tuning": name, "lam": solution.lam, **details}
+    details |= {"refit": bool(refit), "solver": solution.solver}
+    return Selection(problem, final, np.abs(solution.values), details, curve)
+
+
+def grid_for(problem: VARProblem, lams: Any, n_lams: int, lam_ratio: float) -> Floats:
+    """The given values of ``lam`` or else a geometric grid, descending."""
+    if lams is None:
+        return problem._grid(n_lams, lam_ratio)
+    return np.unique(lam_values(lams))[::-1]
+
+
+def warn_at_end_of_grid(tuner: Any, best: int, lams: Floats) -> None:
+    """Say so if an automatic grid may have stopped short of the best ``lam``."""
+    if tuner.lams is None and len(lams) > 1 and best == len(lams) - 1:
+        warnings.warn(
+            f"{type(tuner).__name__} did best at the smallest lam that it tried, {lams[-1]:.3g}. "
+            "Lower lam_ratio to try smaller ones.",
+            FitWarning,
+            stacklevel=3,
+        )
+
+
+def as_tuner(tuning: Any) -> Tuner:
+    """The tuner for a tuner, a number, or None."""
+    from cvxvar.tuning.stability import StabilitySelection
+
+    if tuning is None:
+        return StabilitySelection()
+    if isinstance(tuning, Real):
+        return FixedLam(non_negative("tuning, as a fixed lam,", tuning))
+    if not isinstance(tuning, Tuner):
+        raise ValueError(
+            "tuning must be a number, StabilitySelection(), RollingCV() or "
+            f"InformationCriterion(); got {tuning!r}."
+        )
+    return tuning

@@ -1,0 +1,162 @@
+"""Stability selection (Meinshausen and Buehlmann, 2010; Shah and Samworth, 2013)."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cvxvar.arrays import Bools, Floats, Ints
+from cvxvar.errors import fraction, non_negative, one_of, whole_number
+from cvxvar.problem.var_problem import VARProblem
+from cvxvar.seeds import generator
+from cvxvar.tuning.base import Selection, Tuner
+from cvxvar.tuning.bounds import false_edge_bound, largest_q, lowest_threshold
+from cvxvar.tuning.significance import p_values
+from cvxvar.tuning.subsamples import draw_halves, warn_if_constant
+
+
+@dataclass(repr=False)
+class StabilitySelection(Tuner):
+    """Keep the edges that most half-samples put among an equation's first ``q``.
+
+    Give at most two of ``q``, ``threshold`` and ``pfer``.
+
+    Parameters
+    ----------
+    q : int, optional
+        Penalised terms per equation and half-sample. For an equation with ``p`` candidates out
+        of ``P = k * lags``, the default is ``sqrt(0.8 * sqrt(p * P))``, and at most half of ``p``.
+    threshold : float, optional
+        The selection frequency that an edge needs, above 0.5. The default is 0.6; 0.9 in Step 1.
+    pfer : float, optional
+        A bound on the expected false edges per equation, which sets ``q``, or ``threshold`` if
+        ``q`` is given. It assumes independent rows, so for a time series it is nominal.
+    n_subsamples : int
+    complementary : bool
+        Draw the half-samples as pairs that share no row.
+    block_length : int
+        Draw blocks of this many consecutive rows, for rows that depend on each other.
+    assumption : {"none", "unimodal"}
+        Which bound to use. The unimodal one is tighter, and needs complementary pairs.
+    significance : float, optional
+        Also drop the edges that fail a t-test at this level, divided by the number of candidates.
+        The default is no test; 0.05 in Step 1, unless ``threshold`` or ``pfer`` is given.
+    refit : bool
+        Estimate the selected coefficients by least squares. Otherwise they come from the penalised
+        problem on the selected edges, at the median ``lam`` of the half-samples.
+    """
+
+    q: int | None = None
+    threshold: float | None = None
+    pfer: float | None = None
+    n_subsamples: int = 100
+    _: KW_ONLY
+    complementary: bool = True
+    block_length: int = 1
+    assumption: str = "none"
+    significance: float | None = None
+    refit: bool = True
+
+    def select(self, problem: VARProblem, random_state: Any = None) -> Selection:
+        self._check(problem.n_rows)
+        engine = problem._engine()
+        p = np.diff(engine.program.starts)
+        q, threshold = self._settle(p, problem)
+        draws = self.n_subsamples // 2 if self.complementary else self.n_subsamples
+        halves = draw_halves(problem.n_rows, draws, self.block_length, generator(random_state))
+        warn_if_constant(problem, np.vstack([halves, ~halves]) if self.complementary else halves)
+
+        counts, lams = engine.count(halves, self.complementary, q)
+        scores = counts / self.n_subsamples
+        lams = lams[lams > 0]
+        if len(lams) and not counts.any():
+            raise ValueError(
+                f"The penalty {problem.penalty!r} brings in more than q={q.max()} coefficients at "
+                "once, so stability selection has nothing to select. Raise q above the size of a "
+                "group, or use tuning=RollingCV() or InformationCriterion()."
+            )
+        problem = problem.replace(lam=float(np.median(lams)) if len(lams) else 0.0)
+        support: Bools = scores >= np.repeat(threshold, p) - 1e-12
+        if self.significance is not None:
+            support &= p_values(problem, support) <= self.significance / max(len(support), 1)
+        solution = problem._solve_on(support, 0.0 if self.refit else problem._lam(None))
+        bound = false_edge_bound(q, p, threshold, self._pairs)
+        details = {
+            "tuning": "stability selection",
+            "q": int(np.median(q)) if len(p) else 0,
+            "threshold": float(np.median(threshold)) if len(p) else self.threshold or 0.6,
+            "n_subsamples": int(self.n_subsamples),
+            "nominal_false_edges": float(np.minimum(bound, p).sum()),
+            "significance": self.significance,
+            "lam": problem.lam,
+            "refit": bool(self.refit),
+            "solver": engine.solver,
+        }
+        return Selection(problem, solution, scores, details)
+
+    @property
+    def _pairs(self) -> int | None:
+        return self.n_subsamples // 2 if self.assumption == "unimodal" else None
+
+    def _for_step_one(self) -> StabilitySelection:
+        # One false edge sets the radius, so Step 1 is stricter wherever the user left it open.
+        if self.threshold is not None or self.pfer is not None:
+            return self
+        return replace(self, threshold=0.9, significance=self.significance or 0.05)
+
+    def _settle(self, p: Ints, problem: VARProblem) -> tuple[Ints, Floats]:
+        """Each equation's ``q`` and threshold."""
+        threshold = np.full(len(p), self.threshold or 0.6)
+        sizes, inverse = np.unique(p, return_inverse=True)
+        if self.q is not None:
+            if self.q > problem.lags * len(problem.space):
+                raise ValueError(
+                    f"q={self.q} is above the {problem.lags * len(problem.space)} predictors that "
+                    "an equation has. Lower q, or leave it out."
+                )
+            q = np.minimum(self.q, sizes)
+            if self.pfer is not None:
+                settings = self.pfer, self.n_subsamples, self._pairs
+                levels = [lowest_threshold(a, b, *settings) for a, b in zip(q, sizes, strict=True)]
+                threshold = np.array(levels)[inverse]
+            reachable = ~np.isnan(threshold)
+        elif self.pfer is not None:
+            q = np.array([largest_q(n, threshold[0], self.pfer, self._pairs) for n in sizes], int)
+            reachable = q[inverse] > 0
+        else:
+            # sqrt(0.8 p) is too few inside a radius, which holds as many true edges as no radius.
+            q = np.rint(np.sqrt(0.8 * np.sqrt(sizes * problem.lags * len(problem.space))))
+            q = np.minimum(q, np.minimum((sizes + 1) // 2, problem.n_rows // 4))
+            q = np.maximum(q, np.minimum(problem.lags, sizes))
+            reachable = np.ones(len(p), dtype=bool)
+        if not reachable.all():
+            given = f"q={self.q}" if self.q else f"threshold={threshold[0]}"
+            raise ValueError(
+                f"pfer={self.pfer} cannot be reached with {given} in an equation with "
+                f"{p[~reachable].max()} candidates. Raise pfer, or give q and threshold instead."
+            )
+        return q.astype(np.int64)[inverse], threshold
+
+    def _check(self, rows: int) -> None:
+        if None not in (self.q, self.threshold, self.pfer):
+            raise ValueError("Give at most two of q, threshold and pfer: they fix the third.")
+        if self.q is not None:
+            whole_number("q", self.q)
+        if self.threshold is not None and not 0.5 < non_negative("threshold", self.threshold) <= 1:
+            raise ValueError(f"threshold must be above 0.5 and at most 1; got {self.threshold!r}.")
+        if self.pfer is not None:
+            non_negative("pfer", self.pfer)
+        if self.significance is not None:
+            fraction("significance", self.significance)
+        one_of("assumption", self.assumption, ["none", "unimodal"])
+        if whole_number("n_subsamples", self.n_subsamples, 2) % 2 and self.complementary:
+            raise ValueError(f"n_subsamples must be even to form pairs; got {self.n_subsamples}.")
+        if self.assumption == "unimodal" and not self.complementary:
+            raise ValueError("assumption='unimodal' needs complementary=True.")
+        if rows < (needed := max(8, 4 * whole_number("block_length", self.block_length))):
+            raise ValueError(
+                f"Too few rows: stability selection with block_length={self.block_length} needs "
+                f"{needed} after the lags, and there are {rows}. Use a fixed lam, as in tuning=0.1."
+            )
