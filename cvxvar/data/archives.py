@@ -71,7 +71,7 @@ class Source:
 def sources(file: Any) -> list[Source]:
     """The tables' files at a path or in an open file: one, or several from a zip archive."""
     if hasattr(file, "read"):
-        return _unpack(_in_memory(str(getattr(file, "name", "The file")), file))
+        return _unpack(_in_memory(str(getattr(file, "name", "the file")), file))
     if not isinstance(file, str | os.PathLike):
         raise ValueError(f"Expected the path of a file; got a {type(file).__name__}.")
     path = Path(file).expanduser()

@@ -85,13 +85,15 @@ class DelimitedText:
 
     def _scan(self) -> str | None:
         """Check the size in one quick pass, and return the encoding if it is known."""
-        size = cells = 0
+        size = cells = line = 0
         decoder, is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
         with self.source.open() as stream:
             block = start = stream.read(1 << 20)
             while block:
                 size += len(block)
                 cells += len(block) - len(block.translate(None, b",;\t|\n"))
+                line = 0 if b"\n" in block or b"\r" in block else line + len(block)
+                limits.check_line(self.name, line)
                 limits.check_bytes(self.name, size)
                 limits.check_cells(self.name, cells)
                 following = stream.read(1 << 20)

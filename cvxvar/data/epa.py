@@ -16,10 +16,10 @@ from pandas.api.types import union_categoricals
 from cvxvar.data.cells import counted
 from cvxvar.data.epa_rows import DETAILS, POLLUTANTS, is_epa_header, read_rows
 from cvxvar.data.grid import time_grid
+from cvxvar.data.headers import header_of
 from cvxvar.data.options import Options
 from cvxvar.data.panel import Panel
 from cvxvar.data.sheets import Sheet, sheets
-from cvxvar.data.tables import header_of
 from cvxvar.errors import DataWarning, listing, non_negative, one_of
 from cvxvar.space import Space
 
@@ -256,7 +256,7 @@ def _panel(
     stations = stations.join(sites, on="site").set_axis(pd.Index(names, name="station"))
     dates = pd.DatetimeIndex(rows["date"])
     grid, places = time_grid(
-        dates, len(names), "The EPA data", at, Options(offered=False), notes, step=pd.offsets.Day()
+        dates, len(names), "The panel", at, Options(offered=False), notes, step=pd.offsets.Day()
     )
     values = np.full((len(grid), len(names)), np.nan)
     values[places, groups.ngroup().to_numpy()] = rows["value"].to_numpy()

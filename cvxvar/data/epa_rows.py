@@ -12,10 +12,11 @@ import pandas as pd
 
 from cvxvar.data.cells import is_missing, key
 from cvxvar.data.dates import read_dates
+from cvxvar.data.headers import read_table
 from cvxvar.data.numerals import read_numbers
 from cvxvar.data.options import Options
 from cvxvar.data.sheets import Sheet
-from cvxvar.data.tables import Table, read_table
+from cvxvar.data.tables import Table
 from cvxvar.data.timeline import read_time_column
 from cvxvar.errors import listing
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from cvxvar.arrays import Ints
 from cvxvar.data.cells import counted, is_date, key
 from cvxvar.data.grid import show_time, time_grid
-from cvxvar.data.numerals import blank_codes, is_text, read_numbers
+from cvxvar.data.names import ID_NAMES, loosely
+from cvxvar.data.numerals import is_text, read_values
 from cvxvar.data.repeats import merge_repeats
-from cvxvar.data.stations import ID_NAMES, coordinate_columns
+from cvxvar.data.stations import coordinate_columns
 from cvxvar.data.tables import Table
 from cvxvar.data.timeline import CALENDAR, names_a_time, read_times
 from cvxvar.errors import listing
@@ -74,7 +76,7 @@ def _name_column(table: Table) -> int:
 
 
 def _transposed(table: Table, names: int, dates: list[int]) -> Table:
-    values = read_numbers(table, dates)
+    values = read_values(table, dates)
     across = np.array([table.header[j] for j in dates], dtype=object)
     return replace(
         table,
@@ -102,24 +104,36 @@ def _station_column(
         return table.named("station", options.station)
     others = [j for j, name in enumerate(table.header) if j not in used and not is_station(name)]
     named = [j for j in table.find(ID_NAMES) if j in others and table.sample(j, 1)]
-    rows_per_time = 1.0 if times is None else len(times) / times.nunique()
-    if options.value is None and rows_per_time < 1.5:
-        # One station, or stations that seldom report together, leave little but names to go by.
-        named = [j for j in named if len(table.distinct(j)[1]) < len(table.rows)]
-        if named and (table.find(_VALUES) or len(_measured(table, [*used, named[0]])) == 1):
-            return named[0]
-        return named[0] if named and rows_per_time > 1 else None
     worded = [j for j in others if is_text(table, j)]
-    repeating = [j for j in [*named, *worded] if len(table.distinct(j)[1]) < len(table.rows)]
     listed = [j for j in others if (some := table.sample(j)) and all(map(is_station, some))]
-    found = [j for j in repeating if j in listed] or [j for j in repeating if j in named]
-    if found or len(repeating) == 1:
-        return (found or repeating)[0]
-    if repeating or options.value is not None:
+    when = np.zeros(len(table.rows), dtype=int) if times is None else pd.factorize(times)[0]
+
+    def repeats(j: int) -> bool:
+        return len(table.distinct(j)[1]) < len(when)
+
+    def splits_times(j: int) -> bool:
+        """Whether rows of one time differ in this column, as a long table's stations do."""
+        pairs = pd.unique(table.distinct(j)[0] * len(when) + when)
+        return repeats(j) if times is None else len(pairs) > when.max() + 1
+
+    if times is None and options.value is None and not table.find(_VALUES):
+        return None
+    ranked = list(dict.fromkeys([*(j for j in listed if j in named), *listed, *named]))
+    if found := [j for j in ranked if splits_times(j) and (repeats(j) or j in worded)]:
+        return found[0]
+    # One station, or stations that never report together, leave only the names to go by.
+    for j in ranked:
+        one_value = options.value or table.find(_VALUES) or len(_measured(table, [*used, j])) == 1
+        if one_value and (j in worded or (j in named and repeats(j))):
+            return j
+    found = [j for j in worded if splits_times(j)] if len(when) >= 1.5 * (when.max() + 1) else []
+    if len(found) == 1:
+        return found[0]
+    if found or options.value is not None:
+        names = [table.header[j] for j in found or others] or table.header
         raise ValueError(
-            f"{table.name} has a row per value, but it is unclear which of "
-            f"{listing([table.header[j] for j in repeating or others], 12)} names the series. "
-            f"Say so, as in station={table.header[(repeating or others or [0])[0]]!r}."
+            f"{table.name} has a row per value, but it is unclear which of {listing(names, 12)} "
+            f"names the series. Say so, as in station={names[0]!r}."
         )
     return None
 
@@ -152,8 +166,8 @@ def _long(table: Table, times: pd.Index, station: int, value: int, rest: list[in
             f"{table.at(np.argmax(codes == 0))} has nothing in column {table.header[station]!r}. "
             "Add the station, or remove the row."
         )
-    values = read_numbers(table, [value])
-    blank_codes(values, table)
+    codes, names = _respelled(table, codes, list(names), times)
+    values = read_values(table, [value])
     grid, places = time_grid(times, len(names), table.name, table.at, table.options, table.notes)
     keys = places * len(names) + codes
     cells, merged, repeats = merge_repeats(
@@ -168,6 +182,26 @@ def _long(table: Table, times: pd.Index, station: int, value: int, rest: list[in
     filled = np.full(len(grid) * len(names), np.nan)
     filled[cells] = merged[:, 0]
     return _frame(filled.reshape(len(grid), -1), grid, list(names), table)
+
+
+def _respelled(
+    table: Table, codes: Ints, names: list[str], times: pd.Index
+) -> tuple[Ints, list[str]]:
+    """Join names such as ``007`` and ``7``, unless a shared time shows them to be two stations."""
+    alike = defaultdict(list)
+    for i, name in enumerate(names):
+        alike[loosely(name)].append(i)
+    target, counts = np.arange(len(names)), np.bincount(codes)
+    for group in alike.values():
+        if (
+            len(group) > 1
+            and pd.Index(np.concatenate([times[codes == i].unique() for i in group])).is_unique
+        ):
+            target[group] = usual = group[np.argmax(counts[group])]
+            others = listing(names[i] for i in group if i != usual)
+            table.notes.append(f"Took {others} in {table.name} to mean {names[usual]!r}.")
+    kept, place = np.unique(target, return_inverse=True)
+    return place[codes], [names[i] for i in kept]
 
 
 def _what_differs(table: Table, keys: np.ndarray, columns: list[int]) -> str:
@@ -190,15 +224,17 @@ def _wide(
         times, used = read_times(table)
     columns = _series_columns(table, used, is_station)
     names = [table.header[j] for j in columns]
-    values = read_numbers(table, columns)
-    blank_codes(values, table)
+    values = read_values(table, columns)
     if times is None:
         table.notes.append(
             f"{table.name} has no column of times, so its rows were taken as consecutive steps, "
             f"below a header that starts with {listing(names[:3])}."
         )
-        hollow = [row for row in table.hollow if row > table.rows[0]]
-        times = pd.Index(np.arange(len(values)) + np.searchsorted(hollow, table.rows))
+        hollow = [row for row in table.hollow if table.rows[0] < row < table.rows[-1]]
+        if hollow:
+            table.notes.append(f"Kept {counted(len(hollow), 'empty row')} of {table.name} as gaps.")
+        values = np.insert(values, np.searchsorted(table.rows, hollow), np.nan, axis=0)
+        return _frame(values, pd.RangeIndex(len(values)), names, table)
     grid, places = time_grid(times, len(names), table.name, table.at, table.options, table.notes)
     rows, merged, repeats = merge_repeats(
         table,
@@ -206,7 +242,7 @@ def _wide(
         values,
         lambda row, column: f"{names[column]!r} at {show_time(grid[places[row]])}",
         "If the table has a row per station and time, name the stations' column with station=NAME."
-        * (len(places) >= 1.5 * len(grid) and table.options.frequency is None),
+        * (len(places) >= 2 * len(grid) and table.options.frequency is None),
     )
     if repeats:
         table.notes.append(f"Merged {counted(repeats, 'duplicate row')} of {table.name}.")

@@ -1,6 +1,7 @@
 """Sizes past which a file is refused before it can fill the memory."""
 
 UNPACKED_BYTES = 1_000_000_000
+LINE_BYTES = 50_000_000
 TABLE_CELLS = 100_000_000
 GRID_TIMES = 10_000_000
 GRID_CELLS = 200_000_000
@@ -12,6 +13,14 @@ def check_bytes(name: str, size: int) -> None:
         raise ValueError(
             f"{name} is over the limit of {UNPACKED_BYTES / 1e6:,.0f} MB, unpacked. "
             "Keep only the rows and columns that you need."
+        )
+
+
+def check_line(name: str, size: int) -> None:
+    """Refuse a line of at least ``size`` bytes, if that is too many."""
+    if size > LINE_BYTES:
+        raise ValueError(
+            f"{name} has a line over the limit of {LINE_BYTES / 1e6:,.0f} MB. Is it a table?"
         )
 
 

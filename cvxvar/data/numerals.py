@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -20,13 +19,28 @@ _SPELLING = {
     )
     for mark, group in (".,", ",.")
 }
+_Reading = tuple[Floats, set[int]]  # Each text's value, and the texts that could not be read.
 _CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
 
 
-def read_numbers(table: Table, columns: Sequence[int], *, degrees: bool = False) -> Floats:
+def read_values(table: Table, columns: Sequence[int]) -> Floats:
+    """Measurements, as `read_numbers` gives them, with codes for a missing value set to NaN."""
+    mark = table.options.missing
+    values = read_numbers(table, columns, missing="" if mark is None else str(mark))
+    if mark is None:
+        _blank_codes(values, table)
+    elif (code := _number(str(mark), ".")) is not None:
+        values[np.isin(values, [code, float(np.float32(code))])] = np.nan
+    return values
+
+
+def read_numbers(
+    table: Table, columns: Sequence[int], *, degrees: bool = False, missing: str | None = None
+) -> Floats:
     """These columns as an array of shape (rows, columns), with NaN for missing values.
 
     One decimal mark holds for all of them. ``degrees`` says that no value reaches a thousand.
+    ``missing`` is one more mark for a missing value, or None where the user cannot give one.
     """
     values = np.empty((len(table.rows), len(columns)))
     written = [i for i, j in enumerate(columns) if table.columns[j].dtype == object]
@@ -34,9 +48,7 @@ def read_numbers(table: Table, columns: Sequence[int], *, degrees: bool = False)
         if table.columns[j].dtype != object:
             values[:, i] = table.columns[j]
     if written:
-        values[:, written] = _parse(table, [columns[i] for i in written], degrees)
-    if (code := _number(str(table.options.missing), ".")) is not None:
-        values[values == code] = np.nan
+        values[:, written] = _parse(table, [columns[i] for i in written], degrees, missing)
     if np.isinf(values).any():
         row, i = np.argwhere(np.isinf(values))[0]
         raise ValueError(
@@ -44,23 +56,6 @@ def read_numbers(table: Table, columns: Sequence[int], *, degrees: bool = False)
             "Correct it, or leave the cell empty."
         )
     return values
-
-
-def blank_codes(values: Floats, table: Table) -> None:
-    """Set codes such as -999 to NaN where they lie far below every other value."""
-    if table.options.missing is not None:
-        return
-    low = values[values < _CODES[0] / 2]
-    coded = np.isin(low.astype(np.float32), np.array(_CODES, dtype=np.float32))
-    floor = low[~coded].min(initial=0)
-    for code in np.unique(low[coded]):
-        if code < 2 * floor:
-            found = values == code
-            values[found] = np.nan
-            table.notes.append(
-                f"Read {counted(int(found.sum()), 'value')} of {code:g} in {table.name} as "
-                "missing. If that is a real value, pass missing='NA'."
-            )
 
 
 def is_text(table: Table, column: int) -> bool:
@@ -75,67 +70,87 @@ def is_text(table: Table, column: int) -> bool:
     return bool(found) and not any(is_value(text) and not is_date(text) for text in found)
 
 
-def _parse(table: Table, columns: list[int], degrees: bool) -> Floats:
+def _blank_codes(values: Floats, table: Table) -> None:
+    """Set codes such as -999 to NaN where they lie far below every other value."""
+    low = values[values < _CODES[0] / 2]
+    coded = np.isin(low, [*_CODES, *np.array(_CODES, dtype=np.float32)])
+    floor = low[~coded].min(initial=0)
+    for code in np.unique(low[coded]):
+        if code < 2 * floor:
+            found = values == code
+            values[found] = np.nan
+            table.notes.append(
+                f"Read {counted(int(found.sum()), 'value')} of {code:g} in {table.name} as "
+                "missing. If that is a real value, pass missing='NA'."
+            )
+
+
+def _parse(table: Table, columns: list[int], degrees: bool, missing: str | None) -> Floats:
     cells = np.column_stack([table.columns[j] for j in columns])
     codes, texts = pd.factorize(cells.ravel())
-    options = table.options
+    texts[texts == missing] = ""
 
-    def place(i: int) -> str:
+    def shown(i: int) -> str:
         row, column = divmod(int(np.argmax(codes == i)), len(columns))
-        return f"row {table.rows[row]}, column {table.header[columns[column]]!r}"
+        return f"{texts[i]!r} in row {table.rows[row]}, column {table.header[columns[column]]!r}"
 
-    def read(mark: str) -> tuple[Floats, list[int]]:
-        found = [_number(text, mark) for text in texts]
-        unread = [i for i, x in enumerate(found) if x is None and not absent(texts[i])]
-        return np.array(found, dtype=float), unread
-
-    def absent(text: str) -> bool:
-        return is_missing(text) or text == str(options.missing)
-
-    mark = options.decimal or "."
-    values, unread = read(mark)
-    if not options.decimal and (table.separator == ";" or any("," in text for text in texts)):
-        other, other_unread = read(",")
-        only_comma = sorted(set(unread) - set(other_unread))
-        only_point = sorted(set(other_unread) - set(unread))
-        if only_comma and only_point:
-            i, j = only_comma[0], only_point[0]
-            raise ValueError(
-                f"{table.name} mixes decimal marks: {texts[i]!r} in {place(i)}, but {texts[j]!r} "
-                f"in {place(j)}. Use one mark throughout."
-            )
-        differ = np.flatnonzero(np.abs(values - other) > 0)
-        comma = bool(only_comma)
-        if len(differ) and not only_comma and not only_point:
-            i = int(differ[0])
-            comma = "," in texts[i]
-            if not degrees and not (comma and table.separator == ";"):
-                raise ValueError(
-                    f"{table.name}, {place(i)}: {texts[i]!r} could be {values[i]:g} or "
-                    f"{other[i]:g}."
-                    + options.hint("Name the decimal mark with decimal='.' or decimal=','.")
-                )
-        if comma:
-            values, unread = other, other_unread
-            table.notes.append(f"Read the commas in the numbers of {table.name} as decimal marks.")
+    # Degrees show their own mark, which need not be that of the series.
+    mark = None if degrees else table.options.decimal
+    values, unread = _read(texts, mark or ".")
+    if not mark and (table.separator == ";" or any("," in text for text in texts)):
+        values, unread = _choose_mark(table, texts, (values, unread), degrees, shown)
     if unread:
-        text = texts[unread[0]]
-        more = int(np.isin(codes, unread).sum()) - 1
-        advice = (
-            "Give decimal degrees, negative to the west and south."
-            if degrees
-            else (
-                "Correct it." + options.hint(f"If it marks a missing value, pass missing={text!r}.")
-            )
-        )
+        more = int(np.isin(codes, list(unread)).sum()) - 1
+        advice = "Correct it."
+        if degrees:
+            advice = "Give decimal degrees, negative to the west and south."
+        elif missing is not None:
+            advice += f" If it marks a missing value, pass missing={texts[min(unread)]!r}."
         raise ValueError(
-            f"{table.name}, {place(unread[0])}: {text!r} is not a number"
-            + (f" under decimal={mark!r}" if options.decimal else "")
+            f"{table.name}: {shown(min(unread))} is not a number"
+            + (f" under decimal={mark!r}" if mark else "")
             + (f" (and {counted(more, 'more such cell')})" if more else "")
             + f". {advice}"
         )
-    values[texts == str(options.missing)] = math.nan
     return values[codes].reshape(cells.shape)
+
+
+def _read(texts: Sequence[str], mark: str) -> _Reading:
+    found = [_number(text, mark) for text in texts]
+    unread = {i for i, number in enumerate(found) if number is None and not is_missing(texts[i])}
+    return np.array(found, dtype=float), unread
+
+
+def _choose_mark(
+    table: Table, texts: Sequence[str], point: _Reading, degrees: bool, shown: Callable[[int], str]
+) -> _Reading:
+    """The reading with a decimal point or with a decimal comma, whichever the cells prove."""
+    comma = _read(texts, ",")
+    only_comma, only_point = point[1] - comma[1], comma[1] - point[1]
+    if only_comma and only_point:
+        raise ValueError(
+            f"{table.name} mixes decimal marks: {shown(min(only_comma))}, but "
+            f"{shown(min(only_point))}. Use one mark throughout."
+        )
+    both = [int(i) for i in np.flatnonzero(np.abs(point[0] - comma[0]) > 0)]
+    proof = len(only_comma | only_point)
+    is_comma = bool(only_comma) if proof or not both else "," in texts[both[0]]
+    grouped = [i for i in both if ("." if is_comma else ",") in texts[i]]
+    # Semicolons are there because the comma is decimal; one typed comma proves little.
+    evident = proof or degrees or (is_comma and table.separator == ";")
+    if len(grouped) > proof or (both and not evident):
+        i = (grouped or both)[0]
+        raise ValueError(
+            f"{table.name}: {shown(i)} could be {point[0][i]:g} or {comma[0][i]:g}."
+            + table.options.hint("Name the decimal mark with decimal='.' or decimal=','.")
+        )
+    chosen = comma if is_comma else point
+    if is_comma:
+        table.notes.append(f"Read the commas in the numbers of {table.name} as decimal marks.")
+    if grouped:
+        i = grouped[0]
+        table.notes.append(f"{table.name} groups thousands: {shown(i)} is {chosen[0][i]:g}.")
+    return chosen
 
 
 def _number(text: str, mark: str) -> float | None:

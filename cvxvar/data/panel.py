@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import IO, Any
 
 import pandas as pd
 
 from cvxvar.data.cells import key
+from cvxvar.data.headers import header_of, read_table
 from cvxvar.data.layouts import read_series
 from cvxvar.data.options import Options
 from cvxvar.data.sheets import Frame, Sheet, sheets
@@ -18,7 +19,7 @@ from cvxvar.data.stations import (
     stations_from_frame,
     stations_from_table,
 )
-from cvxvar.data.tables import Table, header_of, read_table
+from cvxvar.data.tables import Table
 from cvxvar.data.timeline import names_a_time
 from cvxvar.errors import listing, one_of
 from cvxvar.space import Space
@@ -143,7 +144,7 @@ def _series_table(series: Any, options: Options) -> Table:
         return any(names_a_time(name) for name in header if not name[:1].isdigit())
 
     if isinstance(series, pd.DataFrame):
-        return read_table(Frame("The table of series", "", series), options, has_time)
+        return read_table(Frame("the table of series", "", series), options, has_time)
     found = sheets(series, options.encoding)
     parts = [sheet.part for sheet in found]
     if options.sheet is not None:
@@ -190,8 +191,4 @@ def _stations(positions: Any, options: Options) -> Stations:
                 f"Exactly one of {listing(parts, 12)} must have columns of coordinates, but "
                 f"{len(found)} do. Save the positions as a file of their own."
             )
-    stations = stations_from_table(read_table(found[0], options, _has_coordinates))
-    if stations.kind == "geographic":
-        # Degrees show their own decimal mark, which need not be that of the series.
-        stations.table.options = replace(options, decimal=None)
-    return stations
+    return stations_from_table(read_table(found[0], options, _has_coordinates, totals=False))

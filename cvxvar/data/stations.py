@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cvxvar.data.cells import counted, is_missing, key
+from cvxvar.data.names import ID_NAMES, loosely, match
 from cvxvar.data.numerals import is_text, read_numbers
 from cvxvar.data.options import Options
 from cvxvar.data.repeats import merge_repeats
@@ -19,13 +19,6 @@ from cvxvar.data.tables import Table, table_from_frame
 from cvxvar.errors import listing, one_of
 from cvxvar.space import Space
 
-_THINGS = ("station", "series", "site", "sensor", "monitor", "location", "node", "gauge", "stn")
-ID_NAMES = (
-    *(thing + end for thing in _THINGS for end in ("", "id", "code", "no", "number")),
-    *("id", "uniqueid", "code"),
-    *(thing + "name" for thing in _THINGS),
-    *("name", "variable"),
-)
 _AROUND = r"(?:site|station|decimal|dec|gps|geo)?(?:{})(?:deg|degrees|dd|wgs84)?"
 _AXES = {
     "geographic": (
@@ -37,7 +30,6 @@ _AXES = {
         for names in ("x|easting", "y|northing", "z")
     ),
 }
-_PUNCTUATION = str.maketrans("\u2018\u2019\u2010\u2011\u2013\u2014", "''----")
 
 
 @dataclass(frozen=True)
@@ -52,8 +44,8 @@ class Stations:
         """A test of whether a name could be one of these stations."""
         others = [j for j in range(len(self.table.header)) if j not in self.axes]
         columns = self._id_columns() or others
-        listed = {_loosely(name) for j in columns for name in self.table.distinct(j)[1] if name}
-        return lambda name: _loosely(name) in listed
+        listed = {loosely(name) for j in columns for name in self.table.distinct(j)[1] if name}
+        return lambda name: loosely(name) in listed
 
     def _id_columns(self) -> list[int]:
         """The columns that look like names, best first."""
@@ -81,12 +73,12 @@ class Stations:
         if column is None:
             others = [j for j in range(len(table.header)) if j not in self.axes]
             candidates = list(dict.fromkeys([*self._id_columns(), *others]))
-            counts = [len(_match(names, table.distinct(j)[1])) for j in candidates]
+            counts = [len(match(names, table.distinct(j)[1])) for j in candidates]
             if not self._id_columns() and max(counts, default=0) <= len(names) / 2:
                 return self._in_order(names, unit, series_file)
             column = candidates[int(np.argmax(counts))]
         codes, ids = table.distinct(column)
-        matches = _match(names, ids)
+        matches = match(names, ids)
         if absent := [name for name in names if name not in matches]:
             raise ValueError(
                 f"{table.name} has no position for {len(absent)} of {len(names)} series: "
@@ -141,7 +133,13 @@ class Stations:
         def subject(row: int, axis: int) -> str:
             return f"{table.header[self.axes[axis]]!r} of {names[station[row]]!r}"
 
-        return merge_repeats(table, station, self._points(table), subject)[1]
+        points = merge_repeats(table, station, self._points(table), subject)[1]
+        if (unplaced := np.isnan(points.sum(axis=1))).any():
+            raise ValueError(
+                f"{table.at(np.argmax(unplaced[station]))}: a coordinate is missing for "
+                f"{listing(np.array(names)[unplaced])}. Fill it in, or leave out those series."
+            )
+        return points
 
     def _space(self, points: np.ndarray, names: Sequence[str] | None, unit: str) -> Space:
         try:
@@ -183,7 +181,7 @@ def stations_from_table(table: Table) -> Stations:
 
 def stations_from_frame(frame: Any, options: Options) -> Stations:
     """The stations in a DataFrame, GeoDataFrame or GeoSeries."""
-    name = "The table of stations"
+    name = "the table of stations"
     if isinstance(frame, pd.Series) and frame.dtype.name == "geometry":
         frame = frame.to_frame("geometry").set_geometry("geometry")
     if not isinstance(frame, pd.DataFrame):
@@ -218,27 +216,6 @@ def space_from_table(stations: Any, *, unit: str) -> Space:
     """The space of a DataFrame or GeoDataFrame with one row per station."""
     one_of("unit", unit, ["km", "mi"])
     return stations_from_frame(stations, Options(offered=False)).space(unit)
-
-
-def _loosely(name: str) -> str:
-    """A name without what spreadsheets and typists change."""
-    if number := re.fullmatch(r"0*(\d+?)(?:\.0)?", name):
-        return number[1]
-    return name.casefold().translate(_PUNCTUATION)
-
-
-def _match(names: Sequence[str], ids: Sequence[str]) -> dict[str, str]:
-    """Each name's id: the same text, or else the only one that is loosely the same."""
-    exact = set(names) & set(ids)
-    left = [name for name in names if name not in exact]
-    spare = [name for name in ids if name not in exact]
-    wanted, offered = Counter(map(_loosely, left)), Counter(map(_loosely, spare))
-    loose = {_loosely(name): name for name in spare}
-    return {name: name for name in exact} | {
-        name: loose[short]
-        for name in left
-        if wanted[short := _loosely(name)] == offered[short] == 1
-    }
 
 
 def _details(

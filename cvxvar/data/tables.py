@@ -1,11 +1,10 @@
-"""A table's header and body, apart from the titles, units and footers around them."""
+"""Named columns, with what is needed to say where a cell came from."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,19 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cvxvar.arrays import Ints
-from cvxvar.data import limits
-from cvxvar.data.cells import as_text, counted, is_date, is_missing, is_value, key, tidy
-from cvxvar.data.delimited import DelimitedText
+from cvxvar.data.cells import as_text, is_missing, key, tidy
 from cvxvar.data.options import Options
-from cvxvar.data.sheets import Frame, Sheet, Worksheet
 from cvxvar.errors import listing
-
-Recogniser = Callable[[list[str]], bool]
-Row = tuple[int, list[str]]
-
-_HEAD_ROWS = 200
-_CHUNK_CELLS = 200_000
-_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|avg):?", re.IGNORECASE)
 
 
 @dataclass
@@ -87,36 +76,6 @@ class Table:
         return replace(self, columns=[cells[rows] for cells in self.columns], rows=self.rows[rows])
 
 
-def read_table(
-    sheet: Sheet,
-    options: Options,
-    recognise: Recogniser,
-    keep: Callable[[list[str]], Collection[int]] | None = None,
-) -> Table:
-    """Read a sheet. ``recognise`` knows a header by its names; ``keep`` picks columns from it."""
-    if isinstance(sheet, Frame):
-        return table_from_frame(sheet.frame, sheet.name, options)
-    rows = enumerate(sheet.rows(), 1)
-    head = _head(rows)
-    if not any(any(cells) for _, cells in head):
-        raise ValueError(f"{sheet.name} is empty.")
-    start = _header_row(head, recognise)
-    header = head[start][1]
-    table = Table(sheet.name, header, [], np.empty(0, np.int64), options, [], sheet.separator)
-    if above := [cells for _, cells in head[:start] if any(cells)]:
-        table.notes.append(
-            f"Skipped {counted(len(above), 'row')} above the header of {sheet.name}, "
-            f"starting with {_quote(above[0])}."
-        )
-    below = _without_units(head[start + 1 :], table)
-    body = _body(chain(below, rows), table, ragged=isinstance(sheet, Worksheet))
-    if sheet.separator == " " and below and len(below[0][1]) == len(header) + 1:
-        header.insert(0, "")  # R's write.table gives its row names no heading.
-    _fill(table, body, list(range(len(header)) if keep is None else keep(header)))
-    table.notes += sheet.notes
-    return _finished(table)
-
-
 def table_from_frame(frame: pd.DataFrame, name: str, options: Options) -> Table:
     """A DataFrame as a table. An index that means something becomes the first columns."""
     index = frame.index
@@ -131,16 +90,7 @@ def table_from_frame(frame: pd.DataFrame, name: str, options: Options) -> Table:
         raise ValueError(f"{name} has several levels of column names. Join them into one.")
     header = [as_text(label) for label in [*(level.name for level in levels), *frame.columns]]
     columns = [_typed(cells) for cells in [*levels, *(cells for _, cells in frame.items())]]
-    return _finished(Table(name, header, columns, np.arange(1, len(frame) + 1), options))
-
-
-def header_of(sheet: Sheet, recognise: Recogniser) -> list[str]:
-    """A sheet's header, without reading its body; empty for an empty sheet."""
-    if isinstance(sheet, Frame):
-        return [as_text(label) for label in [*sheet.frame.index.names, *sheet.frame.columns]]
-    assert isinstance(sheet, DelimitedText | Worksheet)
-    head = _head(enumerate(sheet.rows(), 1))
-    return head[_header_row(head, recognise)][1] if any(any(c) for _, c in head) else []
+    return finished(Table(name, header, columns, np.arange(1, len(frame) + 1), options))
 
 
 def _typed(cells: Any) -> NDArray[Any]:
@@ -155,153 +105,11 @@ def _typed(cells: Any) -> NDArray[Any]:
     return np.array([*map(as_text, found), ""], dtype=object)[codes]
 
 
-def _head(rows: Iterator[Row]) -> list[Row]:
-    head: list[Row] = []
-    filled = size = 0
-    for number, cells in rows:
-        if cells and not cells[0].startswith("```"):
-            head.append((number, [tidy(cell) for cell in cells]))
-            filled, size = filled + any(head[-1][1]), size + len(cells)
-        if filled >= _HEAD_ROWS or (size > _CHUNK_CELLS / 4 and filled > 5):
-            break
-    return head
-
-
-def _header_row(head: list[Row], recognise: Recogniser) -> int:
-    """The fullest row with a recognised name, or else the first row as wide as the table."""
-    filled = [sum(map(bool, cells)) for _, cells in head]
-    usual = float(np.median([count for count in filled if count]))
-    known = [i for i, (_, cells) in enumerate(head) if 2 * filled[i] > usual and recognise(cells)]
-    if known:
-        # An export's details can look like a header ("Date,2024-01-31"), and come before it.
-        known = [i for i in known if not any(map(is_date, head[i][1]))] or known
-        return max(known, key=lambda i: filled[i])
-    wide = [
-        i
-        for i, (_, cells) in enumerate(head)
-        if filled[i] and filled[i] + (not cells[0] or usual > 2) >= usual
-    ]
-    start = wide[0]
-    # Of several rows of names, the lowest is the header only if the upper cannot be.
-    while start + 1 in wide and not any(map(is_value, head[start + 1][1])):
-        names = head[start][1][1:]
-        if filled[start] >= filled[start + 1] and len(set(names)) == len(names):
-            break
-        start += 1
-    return start
-
-
-def _without_units(rows: list[Row], table: Table) -> list[Row]:
-    filled = [row for row in rows if any(row[1])]
-    if len(filled) > 1 and any(map(is_value, filled[1][1])):
-        cells = filled[0][1]
-        words = [cell for cell in cells if not is_missing(cell)]
-        if words and not any(map(is_value, cells)) and 2 * len(words) > len(cells) - 1:
-            table.notes.append(f"Skipped a row of units in {table.name}: {_quote(cells)}.")
-            return [row for row in rows if row is not filled[0]]
-    return rows
-
-
-def _body(rows: Iterable[Row], table: Table, *, ragged: bool) -> Iterator[Row]:
-    """The rows of data, each as wide as the header."""
-    header = table.header
-    width = len(header)
-    named = max(j for j, name in enumerate(header) if name) + 1
-    footer: list[Row] = []
-    repeats = 0
-    for number, cells in rows:
-        # Nearly every row passes this test, which keeps large files quick.
-        ordinary = len(cells) == width > 1 and cells[0][:1].isalnum() and cells[1].strip()
-        if not ordinary or footer or cells[0] == header[0] or cells[0][0] in "TtGgSsMmAa":
-            cells = [tidy(cell) for cell in cells]
-            words = [cell for cell in cells if cell]
-            if not words or cells[0].startswith("```"):
-                if len(cells) == width and not words:
-                    table.hollow.append(number)
-                continue
-            if cells[:named] == header[:named] and not all(map(str.isdigit, words)):
-                repeats += 1
-                continue
-            if _is_remark(cells, words, width):
-                footer.append((number, cells))
-                continue
-            yield from _among_data(footer, table, named, ragged)
-            footer = []
-            cells = _fitted(number, cells, table, named, ragged)
-        yield number, cells
-    if repeats:
-        table.notes.append(f"Skipped {counted(repeats, 'repeat')} of the header in {table.name}.")
-    if footer:
-        table.notes.append(
-            f"Skipped {counted(len(footer), 'row')} below the data of {table.name}, "
-            f"starting with {_quote(footer[0][1])}."
-        )
-
-
-def _is_remark(cells: list[str], words: list[str], width: int) -> bool:
-    if is_value(words[0]) or is_missing(words[0]):
-        return False
-    if len(cells) != width and (words[0].startswith("#") or words[0].endswith(":")):
-        return True
-    if _TOTAL.fullmatch(words[0]):
-        return not any(map(is_date, words))
-    return width > 1 and (len(words) == 1 or (len(cells) < width and not any(map(is_value, words))))
-
-
-def _among_data(remarks: list[Row], table: Table, named: int, ragged: bool) -> Iterator[Row]:
-    """Rows that looked like a footer but have data below them are data, unless commented out."""
-    for number, cells in remarks:
-        if not cells[0].startswith("#"):
-            yield number, _fitted(number, cells, table, named, ragged)
-
-
-def _fitted(number: int, cells: list[str], table: Table, named: int, ragged: bool) -> list[str]:
-    width = len(table.header)
-    if any(cells[width:]) or (len(cells) < named and not ragged):
-        advice = "Is the row cut short? A missing value needs an empty cell."
-        if len(cells) > width:
-            advice = "Name every column, and put quotes around cells that hold the separator."
-            advice += " Is there a decimal comma?" * (table.separator == ",")
-        raise ValueError(
-            f"{table.name}, row {number} has {counted(len(cells), 'cell')} but the header has "
-            f"{named}: {_quote(cells)}. {advice}"
-        )
-    return cells[:width] + [""] * (width - len(cells))
-
-
-class _Tidied(dict[str, str]):
-    """Tidies each distinct text once, so that equal cells also share their memory."""
-
-    def __missing__(self, text: str) -> str:
-        self[text] = tidied = tidy(text)
-        return tidied
-
-
-def _fill(table: Table, body: Iterator[Row], keep: list[int]) -> None:
-    width = len(table.header)
-    blocks, numbers = [np.empty((0, len(keep)), dtype=object)], [table.rows]
-    size = 0
-    while chunk := list(islice(body, _CHUNK_CELLS // width + 1)):
-        size += len(chunk) * width
-        limits.check_cells(table.name, size)
-        tidied = _Tidied()
-        block = np.array([tidied[cells[j]] for _, cells in chunk for j in keep], dtype=object)
-        blocks.append(block.reshape(len(chunk), len(keep)))
-        numbers.append(np.array([number for number, _ in chunk]))
-    table.header = [table.header[j] for j in keep]
-    table.columns = list(np.concatenate(blocks).T)
-    table.rows = np.concatenate(numbers)
-
-
-def _finished(table: Table) -> Table:
+def finished(table: Table) -> Table:
+    """The table without columns that have neither name nor content. It must have rows."""
     if not len(table.rows) or not table.header:
         raise ValueError(f"{table.name} has no rows of data below its header.")
     used = [j for j, name in enumerate(table.header) if name or table.sample(j, 1)]
     table.header = [table.header[j] for j in used]
     table.columns = [table.columns[j] for j in used]
     return table
-
-
-def _quote(cells: list[str]) -> str:
-    text = ", ".join(cell for cell in cells[:20] if cell)
-    return repr(text if len(text) <= 60 else text[:57] + "...")

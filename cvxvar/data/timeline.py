@@ -64,9 +64,9 @@ def _holds_dates(table: Table, column: int) -> bool:
 def _counters(table: Table) -> list[int]:
     """Columns that number the rows. ``T`` is as likely to be a temperature as the time."""
     found = [*table.find(_TIMES), *(j for j, name in enumerate(table.header) if names_a_time(name))]
-    found = [
-        j for j in found if key(table.header[j]) != "t" or all(map(str.isdigit, table.sample(j)))
-    ]
+    first = table.sample(0)
+    counting = all(map(str.isdecimal, first)) and first == sorted(first, key=int)
+    found = [j for j in found if key(table.header[j]) != "t" or (j == 0 and counting)]
     if not found and not table.header[0] and all(map(is_value, table.sample(0))):
         return [0]
     return found
@@ -106,12 +106,21 @@ def _with_clock(
     """Add the time of day, where it has a column of its own."""
     names = ["time", "timelocal", "hour", "hr", "hh", "hhmm", "uhrzeit", "hora", "heure"]
     found = [j for j in table.find(names) if j not in used and table.sample(j, 1)]
-    if not found or not (days == days.normalize()).all() or _holds_dates(table, found[0]):
+    if not found or not (days == days.normalize()).all():
         return days, used
     column = found[0]
-    if ":" in table.sample(column, 1)[0] or table.sample(column, 1)[0][-1] in "Mm":
-        codes, texts = pd.factorize(np.asarray(days.strftime("%Y-%m-%d ")) + table.text(column))
+    example = table.sample(column, 1)[0]
+    if re.fullmatch(r"\d\d?(:[\d:.,]+|\.\d\d\.\d\d|(?= ?[ap])) ?[a-z.]*[-+:\d]*", example, re.I):
+        clocks = table.text(column)
+        if "." in example[:3]:
+            clocks = np.array([clock.replace(".", ":") for clock in clocks], dtype=object)
+        if (clocks == "").any():
+            raise ValueError(f"{table.at(np.argmax(clocks == ''))} has no time of day. Add one.")
+        day, dates = pd.factorize(days)
+        codes, texts = pd.factorize(np.asarray(dates.strftime("%Y-%m-%d "))[day] + clocks)
         return read_dates(table, codes, list(texts)), [*used, column]
+    if _holds_dates(table, column):
+        return read_time_column(table, column), [*used, column]
     hours = _complete(table, [column])[:, 0]
     minutes = np.zeros_like(hours)
     if extra := table.find(["minute", "min", "mn"])[:1]:
