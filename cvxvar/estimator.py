@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from typing import Any
 
 import networkx as nx
@@ -11,7 +12,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from cvxvar.analysis.forecasting import Forecasting
+from cvxvar.analysis.dynamics import Dynamics
 from cvxvar.analysis.graph import to_graph
 from cvxvar.analysis.process import Process
 from cvxvar.analysis.summary import summary_dict, summary_text
@@ -28,7 +29,7 @@ from cvxvar.tuning.base import Selection, as_tuner
 from cvxvar.tuning.validation import choose_lags
 
 
-class SpatialVAR(Forecasting, BaseEstimator):
+class SpatialVAR(Dynamics, BaseEstimator):
     """A sparse VAR whose coefficients are zero beyond a radius, estimated or given.
 
     Parameters
@@ -58,6 +59,16 @@ class SpatialVAR(Forecasting, BaseEstimator):
         Fitted on the training data, and undone in forecasts.
     missing : {"raise", "drop"}
         Whether a gap is an error, or leaves out the rows that it touches.
+    exog_lags : int or sequence of int
+        The lags at which the ``exog`` of `fit` act: ``n`` means 1 to ``n``, and a sequence may
+        hold 0.
+    penalize_exog : bool
+        Give the exogenous series a lasso penalty and select among them. Otherwise they are in
+        every equation.
+    n_factors : int
+        Control for the lags of this many principal components, such as continental weather.
+    precision : SparsePrecision, optional
+        Also fit a sparse inverse error covariance, whose entries are undirected edges.
 
     Attributes
     ----------
@@ -87,6 +98,12 @@ class SpatialVAR(Forecasting, BaseEstimator):
         The validation error of each order, if there was a choice.
     spectral_radius_ : float
     preprocessing_ : Preprocessor or None
+    residuals_ : DataFrame
+        The one-step errors of the fitted rows, on the model's scale.
+    exog_ : DataFrame or None
+    exog_lags_ : tuple of int
+    exog_coef_ : ndarray of shape (len(exog_lags_), k, exogenous series)
+    precision_ : PrecisionEstimate or None
     """
 
     def __init__(
@@ -106,6 +123,10 @@ class SpatialVAR(Forecasting, BaseEstimator):
         *,
         preprocessing: Any = None,
         missing: str = "raise",
+        exog_lags: Any = 1,
+        penalize_exog: bool = False,
+        n_factors: int = 0,
+        precision: Any = None,
     ) -> None:
         self.space = space
         self.lags = lags
@@ -121,12 +142,16 @@ class SpatialVAR(Forecasting, BaseEstimator):
         self.random_state = random_state
         self.preprocessing = preprocessing
         self.missing = missing
+        self.exog_lags = exog_lags
+        self.penalize_exog = penalize_exog
+        self.n_factors = n_factors
+        self.precision = precision
 
     def fit(self, series: Any, y: None = None) -> SpatialVAR:
         """Fit to an array, DataFrame or DataArray of shape (time, k). ``y`` is ignored."""
         rule, tuner, orders = as_rule(self.radius), as_tuner(self.tuning), self._orders()
         # Step 2 has a stream of its own, so it is the same whether the radius is given or found.
-        first, second = generator(self.random_state).integers(2**63, size=2)
+        first, second, third = generator(self.random_state).integers(2**63, size=3)
         frame, space = match_space(as_frame(series), self.space)
         seen, preprocessing = frame.columns, None
         if self.preprocessing is not None:
@@ -151,10 +176,14 @@ class SpatialVAR(Forecasting, BaseEstimator):
                 selection = rule._step_two(problem, step1, tuner, second)
             else:
                 selection = tuner.select(problem, second)
+            precision = None
+            if self.precision is not None:
+                selection, precision = self.precision.estimate(selection, tuner, third)
 
         # Nothing is stored until everything has worked, so a failed fit leaves the last one whole.
         self.feature_names_in_, self.n_features_in_ = seen.to_numpy(dtype=object), len(seen)
         self.preprocessing_, self.step1_, self.lag_errors_ = preprocessing, step1, lag_errors
+        self.precision_ = precision
         self._keep(selection)
         return self
 
@@ -189,7 +218,14 @@ class SpatialVAR(Forecasting, BaseEstimator):
         and the ``lag``, ``coefficient``, ``weight`` (its size) and ``score`` of the strongest lag.
         """
         check_is_fitted(self)
-        return to_graph(self.edges_, self.space_)
+        return to_graph(self.edges_, self.space_, self.precision_)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to one file, for `cvxvar.load`."""
+        from cvxvar.saving import save
+
+        check_is_fitted(self)
+        save(self, path)
 
     def summary(self) -> str:
         """The fit in a few lines."""
@@ -212,6 +248,7 @@ class SpatialVAR(Forecasting, BaseEstimator):
         self.radius_, self.lags_ = problem.radius, problem.lags
         self.edges_: pd.DataFrame = selection.edges
         self.curve_ = selection.curve
+        self.exog_, self.exog_lags_ = None, ()
         self.details_ = {"penalty": repr(problem.penalty), "candidates": len(problem.terms)}
         self.details_ |= selection.details
         self._scores = solution._matrix(selection.scores)

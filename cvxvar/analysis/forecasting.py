@@ -11,7 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from cvxvar.analysis.dates import following
 from cvxvar.analysis.process import Process
+from cvxvar.arrays import Floats
 from cvxvar.errors import listing, whole_number
+from cvxvar.problem.exogenous import lagged, rows_ahead, rows_for_new
 from cvxvar.problem.inputs import as_frame, check_finite, is_labelled
 
 
@@ -23,9 +25,21 @@ class Forecasting:
     series_: pd.DataFrame
     preprocessing_: Any
     missing: str
+    exog_: pd.DataFrame | None
+    exog_lags_: tuple[int, ...]
     _process: Process
 
-    def forecast(self, steps: int = 1, *, history: Any = None) -> pd.DataFrame:
+    @property
+    def residuals_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        lags, values = self._process.lags, self.series_.to_numpy()
+        fitted = self._process.one_step(values) + self._process.drive(self._exog_rows()[lags:])
+        errors = pd.DataFrame(values[lags:] - fitted, self.series_.index[lags:], list(self.names_))
+        # A gap in any series leaves the row out of every equation.
+        gaps = self.series_.isna().any(axis=1).rolling(lags + 1).max().to_numpy()[lags:] > 0
+        return errors[~gaps].dropna()
+
+    def forecast(self, steps: int = 1, *, history: Any = None, exog: Any = None) -> pd.DataFrame:
         """Point forecasts with continued dates, of shape (steps, k).
 
         Parameters
@@ -33,23 +47,25 @@ class Forecasting:
         steps : int
         history : array or DataFrame, optional
             Rows to continue, in the original units. The default is the data that were fitted.
+        exog : array or DataFrame, optional
+            For a model with exogenous series: their rows after the fitted data or, with
+            ``history``, from its first row on. Dated rows are matched by date.
         """
-        check_is_fitted(self)
-        steps, past = whole_number("steps", steps), self._history(history)
-        values = self._process.run(past.to_numpy(), np.zeros((steps, len(self.names_))))
-        return self._original(values, following(past.index, steps))
+        past, inputs, index = self._ahead(steps, history, exog)
+        return self._original(self._process.run(past.to_numpy(), inputs), index)
 
-    def predict(self, series: Any) -> pd.DataFrame:
+    def predict(self, series: Any, *, exog: Any = None) -> pd.DataFrame:
         """Each row from the ``lags``-th on, as predicted from the rows before it."""
         check_is_fitted(self)
         frame = self._modelled(series, self._process.lags + 1)
         check_finite(frame, allow_gaps=self.missing == "drop")
-        predicted = self._process.one_step(frame.to_numpy())
+        known = rows_for_new(self.exog_, self.exog_lags_, exog, frame.index, self._process.lags)
+        predicted = self._process.one_step(frame.to_numpy()) + self._process.drive(known)
         return self._original(predicted, frame.index[self._process.lags :])
 
-    def score(self, series: Any, y: None = None) -> float:
+    def score(self, series: Any, y: None = None, *, exog: Any = None) -> float:
         """R^2 of `predict` in the original units, averaged over series. Gaps are not scored."""
-        predicted = self.predict(series).to_numpy()
+        predicted = self.predict(series, exog=exog).to_numpy()
         actual = self._by_name(series)[list(self.names_)].to_numpy()[self._process.lags :]
         known = ~np.isnan(actual + predicted)
         if known.all() and len(known) > 1:
@@ -60,6 +76,18 @@ class Forecasting:
         return float(
             np.mean([r2_score(actual[known[:, j], j], predicted[known[:, j], j]) for j in usable])
         )
+
+    def _ahead(self, steps: int, history: Any, exog: Any) -> tuple[pd.DataFrame, Floats, pd.Index]:
+        """The rows to continue, the exogenous series' effect at each step, and the steps' dates."""
+        check_is_fitted(self)
+        steps, past = whole_number("steps", steps), self._history(history)
+        index = following(past.index, steps)
+        known = rows_ahead(self.exog_, self.exog_lags_, exog, past.index, index, history is None)
+        return past, self._process.drive(known), index
+
+    def _exog_rows(self) -> Floats:
+        """The lagged exogenous series for each row of ``series_``, with NaN where not known."""
+        return lagged(self.exog_, self.exog_lags_, len(self.series_))
 
     def _history(self, history: Any) -> pd.DataFrame:
         """Rows to continue, on the model's scale, whose last ``lags`` are complete."""

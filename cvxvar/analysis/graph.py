@@ -21,7 +21,7 @@ def nodes_of(space: Space) -> nx.DiGraph:
     return graph
 
 
-def to_graph(edges: pd.DataFrame, space: Space) -> nx.DiGraph:
+def to_graph(edges: pd.DataFrame, space: Space, precision: object = None) -> nx.DiGraph:
     """One edge ``source -> target`` per pair, described by its strongest lag."""
     graph = nodes_of(space)
     ordered = edges.iloc[edges["coefficient"].abs().to_numpy().argsort(kind="stable")]

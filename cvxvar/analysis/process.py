@@ -16,17 +16,26 @@ _DENSE = 300  # Up to this order, all eigenvalues are quicker than an iteration 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """``x(t) = intercept + sum_l A_l x(t - l) + e(t)``.
+    """``x(t) = intercept + sum_l (A_l + F_l W) x(t - l) + E z(t) + e(t)``.
 
     Attributes
     ----------
     matrix : sparse array of shape (k, lags * k)
         ``[A_1 ... A_L]``.
     intercept : ndarray of shape (k,)
+    factor_weights : ndarray of shape (factors, k), or None
+        ``W``, which makes the common factors of the series.
+    factor_effects : ndarray of shape (k, lags * factors), or None
+        ``[F_1 ... F_L]``.
+    exog_effects : ndarray of shape (k, columns), or None
+        ``E``, for the lagged exogenous series ``z(t)``.
     """
 
     matrix: sparse.csr_array
     intercept: Floats
+    factor_weights: Floats | None = None
+    factor_effects: Floats | None = None
+    exog_effects: Floats | None = None
 
     @property
     def k(self) -> int:
@@ -38,15 +47,30 @@ class Process:
 
     def propagate(self, state: Floats) -> Floats:
         """The lags' effect, for ``state`` of shape (lags * k, ...) with the latest values first."""
-        return self.matrix @ state
+        effect = self.matrix @ state
+        if self.factor_effects is None:
+            return effect
+        return effect + self.factor_effects @ self.factors(state)
+
+    def factors(self, state: Floats) -> Floats:
+        """The lagged factors of ``state``, of shape (lags * factors, ...)."""
+        if self.factor_weights is None:
+            return state[:0]
+        return np.concatenate([self.factor_weights @ part for part in np.split(state, self.lags)])
+
+    def drive(self, exog_rows: Floats) -> Floats:
+        """The effect ``E z(t)`` of each row of lagged exogenous series, of shape (rows, k)."""
+        if self.exog_effects is None:
+            return np.zeros((len(exog_rows), self.k))
+        return exog_rows @ self.exog_effects.T
 
     def one_step(self, values: Floats) -> Floats:
-        """Each row of ``values[lags:]`` as predicted from the rows before it."""
+        """Each row of ``values[lags:]`` as predicted from the rows before it, without `drive`."""
         state = np.hstack([values[self.lags - lag : -lag] for lag in range(1, self.lags + 1)])
         return self.propagate(state.T).T + self.intercept
 
     def run(self, history: Floats, inputs: Floats) -> Floats:
-        """Continue ``history``, adding a row of ``inputs`` at each step: zeros for a forecast."""
+        """Continue ``history``, adding a row of ``inputs`` at each step: `drive` plus errors."""
         state, rows = history[: -self.lags - 1 : -1].ravel(), np.empty(inputs.shape)
         for step, added in enumerate(inputs):
             rows[step] = self.propagate(state) + self.intercept + added
@@ -58,6 +82,14 @@ class Process:
         """The largest modulus of the companion matrix's eigenvalues; stable if below 1."""
         size = self.matrix.shape[1]
         companion = sparse.vstack([self.matrix, sparse.eye_array(size - self.k, size)]).tocsr()
+        if self.factor_effects is not None:
+            return _largest_modulus(
+                linalg.LinearOperator(
+                    (size, size),
+                    lambda state: np.concatenate([self.propagate(state), state[: -self.k]]),
+                    dtype=float,
+                )
+            )
         # The eigenvalues are those of the strongly connected parts, which are small or well mixed.
         _, part = csgraph.connected_components(companion, connection="strong")
         sizes = np.bincount(part)
@@ -68,7 +100,7 @@ class Process:
         return float(largest)
 
 
-def _largest_modulus(matrix: sparse.csr_array) -> float:
+def _largest_modulus(matrix: sparse.csr_array | linalg.LinearOperator) -> float:
     size = matrix.shape[0]
     if size > _DENSE:
         start = np.random.default_rng(0).normal(size=size)
@@ -77,4 +109,4 @@ def _largest_modulus(matrix: sparse.csr_array) -> float:
             return float(np.abs(found).max())
         except linalg.ArpackNoConvergence:  # Many eigenvalues share the largest modulus.
             pass
-    return float(np.abs(np.linalg.eigvals(matrix.toarray())).max())
+    return float(np.abs(np.linalg.eigvals(matrix @ np.eye(size))).max())

@@ -72,20 +72,25 @@ def match_space(frame: pd.DataFrame, space: Space | None) -> tuple[pd.DataFrame,
     return frame.set_axis(list(names), axis=1), space
 
 
-def check_finite(frame: pd.DataFrame, *, allow_gaps: bool = False, what: str = "Series") -> None:
+def check_finite(
+    frame: pd.DataFrame,
+    *,
+    allow_gaps: bool = False,
+    what: str = "Series",
+    advice: str = "Fill them with preprocessing=Preprocessor(), or pass missing='drop'.",
+) -> None:
     """Raise an error that names the series with infinite or missing values."""
     values = frame.to_numpy()
     if np.isfinite(values).all():
         return
     checks = [(np.isinf(values), "infinite", "Correct them, or set them to NaN.")]
     if not allow_gaps:
-        advice = "Fill them with preprocessing=Preprocessor(), or pass missing='drop'."
         checks.append((np.isnan(values), "missing", advice))
-    for bad, kind, advice in checks:
+    for bad, kind, way_out in checks:
         if bad.any():
             raise ValueError(
                 f"{what} {listing(frame.columns[bad.any(axis=0)])}: {kind} values (NaN or infinity "
-                f"cannot be fitted), first at row {frame.index[bad.any(axis=1)][0]}. {advice}"
+                f"cannot be fitted), first at row {frame.index[bad.any(axis=1)][0]}. {way_out}"
             )
 
 
