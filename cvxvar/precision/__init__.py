@@ -1,0 +1,1 @@
+"""The undirected half of the mixed graph: a sparse inverse error covariance."""
