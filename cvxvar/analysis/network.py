@@ -1,0 +1,233 @@
+"""Hubs, edges between groups, and sub-systems of a fitted network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from cvxvar.data.panel import Panel
+from cvxvar.errors import listing, non_negative, one_of, whole_number
+from cvxvar.seeds import generator
+
+if TYPE_CHECKING:
+    from cvxvar.estimator import SpatialVAR
+
+Groups: TypeAlias = Mapping[str, object] | pd.Series | Sequence[object]
+
+_NO_GROUP = "no group"
+
+
+def hubs(model: SpatialVAR, n: int | None = None) -> pd.DataFrame:
+    """Rank the series by how many others they affect, and then by how strongly.
+
+    Own lags do not count, and a pair counts once however many lags join it.
+
+    Parameters
+    ----------
+    model : SpatialVAR
+        A fitted model.
+    n : int, optional
+        Keep the first ``n``. The default is every series.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by series. ``out_degree`` and ``in_degree`` count the series that it affects and
+        that affect it. ``out_strength`` and ``in_strength`` sum those edges' sizes, each the
+        largest ``|coef_[l, i, j]| * sd(j) / sd(i)`` over lags. ``reach`` is the distance to the
+        farthest series that it affects, or 0.
+    """
+    found, k = pairs(model), len(model.names_)
+    table = pd.DataFrame(index=pd.Index(model.names_, name="series"))
+    for measure, weights in (("degree", None), ("strength", found["effect"].abs())):
+        for way, end in (("out", "source"), ("in", "target")):
+            table[f"{way}_{measure}"] = np.bincount(found[end], weights, minlength=k)
+    reach = found.groupby("source")["distance"].max().reindex(range(k), fill_value=0.0)
+    table = table.assign(reach=reach.to_numpy()).astype(
+        {"out_strength": float, "in_strength": float}
+    )
+    table = table.sort_values(["out_degree", "out_strength"], ascending=False, kind="stable")
+    return table if n is None else table.head(whole_number("n", n))
+
+
+def group_edges(model: SpatialVAR, groups: Groups, *, share: bool = False) -> pd.DataFrame:
+    """Count the edges from each group of series to each group.
+
+    Own lags do not count, and a pair counts once however many lags join it.
+
+    Parameters
+    ----------
+    model : SpatialVAR
+        A fitted model.
+    groups : mapping, Series or sequence
+        Each series' group, by name or in the order of ``model.names_``; or the result of
+        `subsystems`, whose parts are numbered from 0.
+    share : bool
+        Divide each count by the number of pairs within the radius, so that groups of different
+        sizes compare. Two groups with no such pair get NaN.
+
+    Returns
+    -------
+    DataFrame of shape (groups, groups)
+        Like ``coef_``, it has targets as rows and sources as columns.
+    """
+    found = pairs(model)
+    group = membership(groups, model.names_)
+    size, codes = len(group.categories), group.codes.astype(np.int64)
+
+    def count(target: Any, source: Any) -> Any:
+        cells = codes[target] * size + codes[source]
+        return np.bincount(cells, minlength=size * size).reshape(size, size)
+
+    values = count(found["target"], found["source"])
+    if share:
+        target, source, _ = model.space_.neighbours(float(np.max(model.radius_)))
+        possible = count(target[target != source], source[target != source])
+        values = values / np.where(possible, possible, np.nan)
+    return pd.DataFrame(
+        values, group.categories.rename("target"), group.categories.rename("source")
+    )
+
+
+def subsystems(
+    model: SpatialVAR,
+    method: str = "components",
+    *,
+    max_size: int | None = None,
+    resolution: float = 1.0,
+    undirected: bool = False,
+    random_state: Any = 0,
+) -> list[Panel]:
+    """Split the series into smaller systems that can be studied on their own.
+
+    Parameters
+    ----------
+    model : SpatialVAR
+        A fitted model.
+    method : {"components", "communities"}
+        No edge joins two components. Communities cut a few weak edges: they are found by the
+        Louvain method, with the standardised coefficients' sizes as weights.
+    max_size : int, optional
+        Split larger parts into communities until none has more series than this.
+    resolution : float
+        Louvain's resolution. Larger values give smaller communities.
+    undirected : bool
+        Also join series by the edges of ``model.precision_``, weighted by partial correlation.
+    random_state : int or numpy.random.Generator
+        For the order in which Louvain visits the series.
+
+    Returns
+    -------
+    list of Panel
+        Largest first; each series is in exactly one. ``series`` holds their columns of
+        ``model.series_``, which is after preprocessing, and ``space`` their positions. ``notes``
+        counts the edges kept and cut.
+    """
+    found, k = pairs(model), len(model.names_)
+    one_of("method", method, ["components", "communities"])
+    most = k if max_size is None else whole_number("max_size", max_size)
+    if not non_negative("resolution", resolution):
+        raise ValueError("resolution must be above 0; got 0. The default is 1.")
+    rng, graph = generator(random_state), nx.empty_graph(k)
+    for table in [found, undirected_pairs(model)] if undirected else [found]:
+        for a, b, effect in table[["source", "target", "effect"]].itertuples(index=False):
+            earlier = graph.get_edge_data(a, b, {"weight": 0.0})["weight"]
+            graph.add_edge(a, b, weight=earlier + abs(effect))
+
+    def split(nodes: Any, level: float, at_once: bool) -> Iterator[list[int]]:
+        if len(nodes) <= most and not at_once:
+            yield sorted(nodes)
+            return
+        part = graph.subgraph(sorted(nodes)).copy()
+        seed = int(rng.integers(2**31))
+        communities = nx.community.louvain_communities(part, resolution=level, seed=seed)
+        for community in communities:
+            # Louvain can leave a community in pieces, or find none in a tight cluster.
+            for piece in nx.connected_components(part.subgraph(community)):
+                yield from split(piece, level * (1.2 if len(communities) == 1 else 1), False)
+
+    if method == "communities":
+        parts = list(split(graph, resolution, True))
+    else:
+        components = nx.connected_components(graph)
+        parts = [part for nodes in components for part in split(nodes, resolution, False)]
+    parts.sort(key=lambda part: (-len(part), part[0]))
+    return [_panel(model, part, found) for part in parts]
+
+
+def effects(model: SpatialVAR) -> pd.DataFrame:
+    """``edges_`` with series as column numbers, and the standardised coefficient as ``effect``."""
+    check_is_fitted(model)
+    edges = _numbered(model.edges_, model.names_)
+    # Series in different units have coefficients that cannot be compared as they are.
+    spread = model.series_.std().to_numpy()
+    spread = np.where(spread > 0, spread, 1.0)
+    ratio = spread[edges["source"]] / spread[edges["target"]]
+    return edges.assign(effect=edges["coefficient"].to_numpy(dtype=float) * ratio)
+
+
+def pairs(model: SpatialVAR) -> pd.DataFrame:
+    """The row of `effects` for each pair of different series' strongest lag, weakest pair first."""
+    edges = effects(model)
+    edges = edges[edges["source"] != edges["target"]]
+    edges = edges.sort_values("effect", key=np.abs, kind="stable")
+    return edges.drop_duplicates(["source", "target"], keep="last")
+
+
+def undirected_pairs(model: SpatialVAR) -> pd.DataFrame:
+    """Like `pairs`, for the edges of ``precision_``, whose ``effect`` is a partial correlation."""
+    if model.precision_ is None:
+        raise ValueError(
+            "undirected=True needs undirected edges, and this model has none. Fit it with "
+            "precision=SparsePrecision()."
+        )
+    edges = _numbered(model.precision_.edges, model.names_)
+    edges = edges.assign(effect=edges["partial_correlation"].to_numpy(dtype=float))
+    return edges.sort_values("effect", key=np.abs, kind="stable")
+
+
+def membership(groups: Groups, names: Sequence[str]) -> pd.Categorical:
+    """Each series' group. Numbers sort before text, and series without a group come last."""
+    if isinstance(groups, list | tuple) and groups and all(isinstance(g, Panel) for g in groups):
+        parts: Any = groups
+        groups = dict.fromkeys(names) | {n: i for i, part in enumerate(parts) for n in part.series}
+    if isinstance(groups, Mapping | pd.Series):
+        by_name = {str(name): group for name, group in groups.items()}
+        if absent := [name for name in names if name not in by_name]:
+            raise ValueError(f"groups has no entry for series {listing(absent)}. Add them by name.")
+        groups = [by_name[name] for name in names]
+    if isinstance(groups, str) or getattr(groups, "ndim", 1) != 1 or not _sized(groups, len(names)):
+        raise ValueError(
+            f"groups needs one entry for each of the {len(names)} fitted series. Pass a mapping "
+            "from name to group, such as a column of panel.stations."
+        )
+    labels = [
+        _NO_GROUP if absent else group if isinstance(group, Real) else str(group)
+        for group, absent in zip(groups, pd.Series(list(groups), dtype=object).isna(), strict=True)
+    ]
+    order = sorted(set(labels), key=lambda g: (g == _NO_GROUP, isinstance(g, str), g))
+    return pd.Categorical(labels, order)
+
+
+def _sized(items: Any, size: int) -> bool:
+    return hasattr(items, "__len__") and len(items) == size
+
+
+def _numbered(edges: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    index = pd.Index(names)
+    return edges.assign(**{end: index.get_indexer(edges[end]) for end in ("source", "target")})
+
+
+def _panel(model: SpatialVAR, part: list[int], found: pd.DataFrame) -> Panel:
+    source, target = (np.isin(found[end].to_numpy(), part) for end in ("source", "target"))
+    note = (
+        f"Edges between series: {np.sum(source & target):,} inside; cut: "
+        f"{np.sum(target & ~source):,} incoming, {np.sum(source & ~target):,} outgoing."
+    )
+    return Panel(model.series_.iloc[:, part].copy(), model.space_.subset(part), notes=(note,))
