@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 
 from cvxvar.errors import FitWarning
 from cvxvar.problem.var_problem import VARProblem
-from cvxvar.tuning.base import Selection, Tuner
+from cvxvar.tuning.base import Selection, Tuner, as_tuner
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +70,10 @@ class RadiusRule(BaseEstimator):
     ) -> RadiusEstimate:
         """Step 1, given the problem with no radius and the tuner of Step 2."""
         raise NotImplementedError
+
+    def _default_tuner(self) -> Tuner:
+        """The tuner of both steps, when the estimator has not been given one."""
+        return as_tuner(None)
 
     def _step_two(
         self, problem: VARProblem, estimate: RadiusEstimate, tuning: Tuner, random_state: Any
