@@ -20,7 +20,7 @@ from cvxvar.data import limits
 
 _SIGNATURES = {
     b"\x1f\x8b": "gzip",
-    b"BZh91AY": "bz2",
+    **{b"BZh%d1AY" % level: "bz2" for level in range(1, 10)},
     b"\xfd7zXZ": "xz",
     b"PK\x03\x04": "zip",
     b"PK\x05\x06": "zip",

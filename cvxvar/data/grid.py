@@ -133,7 +133,7 @@ def _step(
     if common == 7 * _DAY:
         return times, offsets.Week(weekday=times[0].weekday())
     weekends = ((times[-1] - times[0]).days + times[0].weekday()) // 7
-    if common == _DAY and weekends >= 2 and (times.weekday < 5).all():
+    if common == _DAY and weekends >= 2 and (times.day_of_week < 5).all():
         notes.append(
             "No date falls on a weekend, so Monday follows Friday."
             + options.hint("To make weekends gaps, pass frequency='D'.")

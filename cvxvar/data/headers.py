@@ -79,13 +79,17 @@ def _head(rows: Iterator[Row]) -> list[Row]:
 
 
 def _header_row(head: list[Row], recognise: Recogniser) -> int:
-    """The fullest row with a recognised name, or else the first row as wide as the table."""
+    """The fullest row with a recognised name, the one row of dates, or the first full row."""
     filled = [sum(map(bool, cells)) for _, cells in head]
     usual = float(np.median([count for count in filled if count]))
     known = [i for i, (_, cells) in enumerate(head) if 2 * filled[i] > usual and recognise(cells)]
+    # An export's details can look like a header ("Date,2024-01-31"), and come before it.
+    if undated := [i for i in known if not any(map(is_date, head[i][1]))]:
+        return max(undated, key=lambda i: filled[i])
+    across = [i for i, (_, row) in enumerate(head) if 2 * sum(map(is_date, row)) > filled[i] > 2]
+    if len(across) == 1:
+        return across[0]
     if known:
-        # An export's details can look like a header ("Date,2024-01-31"), and come before it.
-        known = [i for i in known if not any(map(is_date, head[i][1]))] or known
         return max(known, key=lambda i: filled[i])
     wide = [
         i

@@ -76,6 +76,7 @@ def _name_column(table: Table) -> int:
 
 
 def _transposed(table: Table, names: int, dates: list[int]) -> Table:
+    table = table.take(np.argsort(table.text(names), kind="stable"))
     values = read_values(table, dates)
     across = np.array([table.header[j] for j in dates], dtype=object)
     return replace(
@@ -119,14 +120,15 @@ def _station_column(
     if times is None and options.value is None and not table.find(_VALUES):
         return None
     ranked = list(dict.fromkeys([*(j for j in listed if j in named), *listed, *named]))
-    if found := [j for j in ranked if splits_times(j) and (repeats(j) or j in worded)]:
+    crowded = len(when) >= 1.5 * (when.max() + 1)
+    if found := [j for j in ranked if splits_times(j) and (crowded or repeats(j) or j in worded)]:
         return found[0]
     # One station, or stations that never report together, leave only the names to go by.
     for j in ranked:
         one_value = options.value or table.find(_VALUES) or len(_measured(table, [*used, j])) == 1
         if one_value and (j in worded or (j in named and repeats(j))):
             return j
-    found = [j for j in worded if splits_times(j)] if len(when) >= 1.5 * (when.max() + 1) else []
+    found = [j for j in worded if splits_times(j)] if crowded else []
     if len(found) == 1:
         return found[0]
     if found or options.value is not None:

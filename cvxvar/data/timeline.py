@@ -62,14 +62,24 @@ def _holds_dates(table: Table, column: int) -> bool:
 
 
 def _counters(table: Table) -> list[int]:
-    """Columns that number the rows. ``T`` is as likely to be a temperature as the time."""
+    """Columns that number the rows."""
     found = [*table.find(_TIMES), *(j for j, name in enumerate(table.header) if names_a_time(name))]
-    first = table.sample(0)
-    counting = all(map(str.isdecimal, first)) and first == sorted(first, key=int)
-    found = [j for j in found if key(table.header[j]) != "t" or (j == 0 and counting)]
+    found = [j for j in found if key(table.header[j]) != "t" or (j == 0 and _counts_steps(table))]
     if not found and not table.header[0] and all(map(is_value, table.sample(0))):
         return [0]
     return found
+
+
+def _counts_steps(table: Table) -> bool:
+    """Whether a first column ``t`` or ``T`` is the time. The capital is as often a temperature."""
+    if table.header[0] == "t":
+        return True
+    codes, texts = table.distinct(0)
+    if not all(map(str.isdecimal, texts)):
+        return False
+    steps = np.array(texts, dtype=float)
+    every_step_alike = np.ptp(steps) + 1 == len(steps) and np.ptp(np.bincount(codes)) == 0
+    return bool(every_step_alike or (np.diff(steps[codes]) >= 0).all())
 
 
 def _calendar_parts(table: Table) -> list[int]:

@@ -75,3 +75,8 @@ def test_numbered_steps_keep_their_gaps():
     assert list(read([0.1, 0.2, 0.4], "time").series.index) == pytest.approx([0.1, 0.2, 0.3, 0.4])
     with pytest.raises(ValueError, match="not evenly spaced"):
         read([0, 2, 4, 7], "step")
+
+
+def test_a_capital_t_is_the_time_only_if_it_counts_the_rows():
+    assert read([3, 1, 2], "T").series.to_dict("list") == {"a": [1, 2, 0]}
+    assert read([14, 11, 12], "T").series.to_dict("list") == {"T": [14, 11, 12], "a": [0, 1, 2]}

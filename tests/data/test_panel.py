@@ -254,7 +254,7 @@ def test_real_panels_match_their_raw_rows(data_dir, folder, shape):
         data_dir / folder / "stations.csv",
     )
     panel = read_panel(series, stations)
-    raw = pd.read_csv(series, index_col=0, float_precision="round_trip")
+    raw = pd.read_csv(series, index_col=0, dtype=str).astype(float)
     places = pd.read_csv(stations, index_col=0).loc[raw.columns, ["longitude", "latitude"]]
     assert panel.series.shape == shape
     assert list(panel.series.index.strftime("%Y-%m-%d")) == list(raw.index)
