@@ -1,7 +1,7 @@
 """What follows from a fitted model's coefficients and errors."""
 
-from cvxvar.analysis.forecasting import Forecasting
+from cvxvar.analysis.uncertainty import Uncertainty
 
 
-class Dynamics(Forecasting):
+class Dynamics(Uncertainty):
     """The methods of `SpatialVAR` that need the error covariance."""

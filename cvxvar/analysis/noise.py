@@ -1,0 +1,140 @@
+"""The size and the correlation of a fitted model's errors."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from sklearn.covariance import ledoit_wolf_shrinkage
+
+from cvxvar.arrays import Floats
+from cvxvar.errors import FitWarning, one_of
+from cvxvar.problem import memory
+
+_SINGULAR = 1e-10  # The least share of an error's variance that the others must leave unexplained.
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Residuals, and what is needed to go from them to the errors.
+
+    Attributes
+    ----------
+    residuals : ndarray of shape (N, k)
+    spent : ndarray of shape (k,)
+        Each equation's degrees of freedom ``d``, which are below ``N``.
+    classical : bool
+        Whether the model is the textbook VAR: least squares, with nothing selected or left out.
+    precision : sparse array of shape (k, k), or None
+    """
+
+    residuals: Floats
+    spent: Floats
+    classical: bool
+    precision: Any = None
+
+    @property
+    def left(self) -> Floats:
+        return len(self.residuals) - self.spent
+
+    def deviations(self, *, estimation_error: bool = False) -> Floats:
+        """The root of ``RSS / (N - d)``, or with estimation error of ``N RSS / (N - d)^2``."""
+        variances = np.sum(self.residuals**2, axis=0) / self.left
+        return np.sqrt(variances * (len(self.residuals) / self.left if estimation_error else 1))
+
+    @cached_property
+    def unit(self) -> Floats:
+        """The residuals scaled to unit length, so that ``unit.T @ unit`` is their correlation."""
+        return unit_columns(self.residuals)
+
+    def root(self) -> Floats:
+        """``R`` with ``R R'`` the errors' correlation, and no more columns than rows or series."""
+        if self.precision is not None:
+            return self._precision_root
+        rows, k = self.unit.shape
+        return (np.linalg.qr(self.unit, mode="r") if rows > k else self.unit).T
+
+    def estimator(self, covariance: str) -> str:
+        """The estimate that the setting stands for."""
+        one_of("covariance", covariance, ["auto", "sample", "shrunk", "diagonal"])
+        if covariance != "auto":
+            return covariance
+        if self.precision is not None:
+            return "precision"
+        if not self.singular:
+            return "sample" if self.classical else "shrunk"
+        rows, k = self.unit.shape
+        warnings.warn(
+            f"The sample covariance of the errors is singular ({k:,} series, {rows:,} rows), so "
+            f"its correlations were shrunk by {self.shrinkage:.1%}. Pass covariance='shrunk' to "
+            "accept that, or fit with precision=SparsePrecision().",
+            FitWarning,
+            stacklevel=4,
+        )
+        return "shrunk"
+
+    def correlation(self, estimator: str, columns: Any) -> Floats:
+        """These columns of the errors' correlation matrix."""
+        k = self.unit.shape[1]
+        require_dense(k * len(columns), "The error covariance")
+        if estimator == "precision":
+            part = self._precision_root @ self._precision_root[columns].T
+        elif estimator == "diagonal":
+            part = np.zeros((k, len(columns)))
+        else:
+            part = self.unit.T @ self.unit[:, columns]
+            part *= 1 - self.shrinkage if estimator == "shrunk" else 1
+        part[columns, np.arange(len(columns))] = 1
+        return part
+
+    @cached_property
+    def shrinkage(self) -> float:
+        """Ledoit and Wolf's weight on the identity, for the correlations."""
+        varying = self.unit[:, self.unit.any(axis=0)]
+        if varying.shape[1] < 2:
+            return 0.0
+        return float(ledoit_wolf_shrinkage(varying, assume_centered=True))
+
+    @cached_property
+    def singular(self) -> bool:
+        """Whether some series' residuals are a combination of the others'."""
+        varying = self.unit[:, self.unit.any(axis=0)]
+        if varying.shape[1] > len(varying):
+            return True
+        return cholesky(varying.T @ varying) is None
+
+    @cached_property
+    def _precision_root(self) -> Floats:
+        k = self.unit.shape[1]
+        require_dense(k * k, "The inverse of precision_")
+        matrix = sparse.csr_array(self.precision).toarray()
+        scale = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1))
+        matrix /= np.outer(scale, scale)
+        np.fill_diagonal(matrix, 1)
+        if (lower := cholesky(matrix)) is None:
+            raise ValueError("precision_ is singular. Fit it again with a larger penalty.")
+        return unit_columns(linalg.solve_triangular(lower, np.eye(k), lower=True)).T
+
+
+def cholesky(correlation: Floats) -> Floats | None:
+    """The lower factor of a matrix with a unit diagonal, or None if the matrix is singular."""
+    try:
+        lower = np.linalg.cholesky(correlation)
+    except np.linalg.LinAlgError:
+        return None
+    return lower if (lower.diagonal() ** 2 > _SINGULAR).all() else None
+
+
+def unit_columns(values: Floats) -> Floats:
+    """Each column divided by its length. A column of zeros stays as it is."""
+    lengths = np.linalg.norm(values, axis=0)
+    return values / np.where(lengths > 0, lengths, 1)
+
+
+def require_dense(numbers: float, what: str, way_out: str = "Use fewer series.") -> None:
+    """Refuse a dense result that does not fit in memory along with two working copies."""
+    memory.require(24 * numbers, what, way_out)
