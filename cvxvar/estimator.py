@@ -14,7 +14,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from cvxvar.analysis.dynamics import Dynamics
 from cvxvar.analysis.graph import to_graph
-from cvxvar.analysis.process import Process
 from cvxvar.analysis.summary import summary_dict, summary_text
 from cvxvar.arrays import Floats
 from cvxvar.errors import whole_number
@@ -147,8 +146,11 @@ class SpatialVAR(Dynamics, BaseEstimator):
         self.n_factors = n_factors
         self.precision = precision
 
-    def fit(self, series: Any, y: None = None) -> SpatialVAR:
-        """Fit to an array, DataFrame or DataArray of shape (time, k). ``y`` is ignored."""
+    def fit(self, series: Any, y: None = None, *, exog: Any = None) -> SpatialVAR:
+        """Fit to an array, DataFrame or DataArray of shape (time, k). ``y`` is ignored.
+
+        ``exog`` holds exogenous series for the same rows, in both steps. It is not preprocessed.
+        """
         rule, tuner, orders = as_rule(self.radius), as_tuner(self.tuning), self._orders()
         # Step 2 has a stream of its own, so it is the same whether the radius is given or found.
         first, second, third = generator(self.random_state).integers(2**63, size=3)
@@ -158,10 +160,12 @@ class SpatialVAR(Dynamics, BaseEstimator):
             preprocessing = clone(self.preprocessing).fit(frame)
             frame = preprocessing.transform(frame)
         shared = "penalty constraints standardize fit_intercept missing solver n_jobs progress"
+        shared += " exog_lags penalize_exog n_factors"
         with single_blas_thread():
             problem = VARProblem(
                 frame,
                 space,
+                exog=exog,
                 lags=orders[-1],
                 radius=math.inf if rule else self.radius,
                 **{name: getattr(self, name) for name in shared.split()},
@@ -201,6 +205,14 @@ class SpatialVAR(Dynamics, BaseEstimator):
     def intercept_(self) -> Floats:
         check_is_fitted(self)
         return self._process.intercept.copy()
+
+    @property
+    def exog_coef_(self) -> Floats:
+        check_is_fitted(self)
+        effects, k = self._process.exog_effects, len(self.names_)
+        if effects is None:
+            return np.zeros((0, k, 0))
+        return effects.reshape(k, len(self.exog_lags_), -1).transpose(1, 0, 2).copy()
 
     @property
     def spectral_radius_(self) -> float:
@@ -248,12 +260,11 @@ class SpatialVAR(Dynamics, BaseEstimator):
         self.radius_, self.lags_ = problem.radius, problem.lags
         self.edges_: pd.DataFrame = selection.edges
         self.curve_ = selection.curve
-        self.exog_, self.exog_lags_ = None, ()
+        self.exog_, self.exog_lags_ = problem._extras[:2]
         self.details_ = {"penalty": repr(problem.penalty), "candidates": len(problem.terms)}
         self.details_ |= selection.details
-        self._scores = solution._matrix(selection.scores)
-        matrix = solution._matrix(solution.values * problem._to_data)
-        self._process = Process(matrix, solution.intercept)
+        self._process = solution._process()
+        self._scores = solution._matrix(selection.scores)[:, : self._process.matrix.shape[1]]
 
     def _dense(self, matrix: Any) -> Floats:
         k = len(self.names_)

@@ -10,6 +10,13 @@ from cvxvar.arrays import Floats, Ints
 from cvxvar.errors import listing, non_negative
 
 
+def flag(name: str, value: Any) -> bool:
+    """A setting that is on or off."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def radii(radius: Any, lags: int) -> tuple[float, ...]:
     """A radius for each lag, from one number or a sequence."""
     if isinstance(radius, str) or not np.ndim(radius):

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cvxvar.arrays import Floats
+from cvxvar.analysis.process import Process
+from cvxvar.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from cvxvar.problem.var_problem import VARProblem
@@ -45,7 +46,8 @@ class Solution:
     def intercept(self) -> Floats:
         """Shape (equations,), in the data's units."""
         design, matrix = self.problem._design, self._matrix(self.values * self.problem._to_data)
-        return design.y_mean[self.problem.equations] - matrix @ design.x_mean
+        level = design.y_mean[self.problem.equations] - matrix @ design.x_mean
+        return level if design.controls is None else level - self._controls @ design.controls.mean
 
     @property
     def objective(self) -> float:
@@ -64,8 +66,8 @@ class Solution:
 
     @property
     def edges(self) -> pd.DataFrame:
-        """The non-zero coefficients, in the data's units."""
-        found = np.flatnonzero(self.values)
+        """The non-zero coefficients of the series on each other, in the data's units."""
+        found = self._edge_terms
         table = self.problem.terms[found].to_frame()
         table.insert(3, "coefficient", self.values[found] * self.problem._to_data[found])
         return table
@@ -73,6 +75,35 @@ class Solution:
     def __repr__(self) -> str:
         edges = np.count_nonzero(self.values)
         return f"Solution(lam={self.lam:.4g}, {edges} edges, solver={self.solver!r})"
+
+    @property
+    def _edge_terms(self) -> Ints:
+        found = np.flatnonzero(self.values)
+        return found[~self.problem.terms[found].exogenous]
+
+    @property
+    def _controls(self) -> Floats:
+        """The effects of the lagged factors and unpenalised exogenous series, in data units."""
+        design, equations = self.problem._design, self.problem.equations
+        if design.controls is None:
+            return np.zeros((len(equations), 0))
+        effects = design.controls.effects(self._matrix(self.values), equations)
+        return effects * design.y_scale[equations, None]
+
+    def _process(self) -> Process:
+        """The fitted process, for a problem with all equations."""
+        problem, controls = self.problem, self.problem._design.controls
+        width = problem.lags * len(problem.space)
+        matrix = self._matrix(self.values * problem._to_data)
+        factors, exog = np.split(self._controls, [controls.factor_columns if controls else 0], 1)
+        exog = np.hstack([exog, matrix[:, width:].toarray()])
+        return Process(
+            matrix[:, :width],
+            self.intercept,
+            controls.factor_weights if controls else None,
+            factors if factors.size else None,
+            exog if exog.size else None,
+        )
 
     def _matrix(self, values: Floats) -> sparse.csr_array:
         """A value per term as a matrix: an equation per row, a column of the design per column."""

@@ -56,6 +56,11 @@ class Terms:
         """Whether each term is a series' effect on itself."""
         return self.source == self.target
 
+    @property
+    def exogenous(self) -> Bools:
+        """Whether each term is a penalised exogenous one. Penalties are never given those."""
+        return self.source >= len(self.space)
+
     def by_source(self, coef: Any) -> Any:
         """``coef`` as a matrix with a row per (target, source) pair and a column per lag.
 

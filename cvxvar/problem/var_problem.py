@@ -9,16 +9,24 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 
 from cvxvar.arrays import Bools, Floats, Ints
-from cvxvar.constraints import Forbid, Signs, as_constraints
+from cvxvar.constraints import Constraints, Forbid, Signs, as_constraints
 from cvxvar.errors import non_negative, one_of, whole_number
 from cvxvar.penalties.base import Penalty, as_penalty
 from cvxvar.penalties.elementwise import L1
 from cvxvar.penalties.reweighted import split
 from cvxvar.problem import memory, settings
+from cvxvar.problem.controls import Extras
 from cvxvar.problem.design import lagged_design
+from cvxvar.problem.exogenous import for_fit, lag_list
 from cvxvar.problem.inputs import as_frame, check_finite, match_space
+from cvxvar.problem.penalised_exog import (
+    shielded_constraints,
+    shielded_penalty,
+    with_exogenous_terms,
+)
 from cvxvar.problem.solution import Path, Solution
 from cvxvar.problem.statement import statement
 from cvxvar.problem.terms import Terms, series_names, terms_within
@@ -48,6 +56,9 @@ class VARProblem:
     penalty, constraints, solver, standardize, fit_intercept, missing, n_jobs, progress
         As for `SpatialVAR`. With ``standardize=False, fit_intercept=False`` the objective is
         exactly the paper's.
+    exog, exog_lags, penalize_exog, n_factors
+        As for `SpatialVAR` and its ``fit``. What is unpenalised is profiled out, like the
+        intercept. Penalised exogenous series add terms at the end of each equation.
 
     Attributes
     ----------
@@ -74,13 +85,24 @@ class VARProblem:
         solver: str = "auto",
         n_jobs: int | None = None,
         progress: bool = False,
+        exog: Any = None,
+        exog_lags: Any = 1,
+        penalize_exog: bool = False,
+        n_factors: int = 0,
     ) -> None:
         one_of("missing", missing, ["raise", "drop"])
-        one_of("standardize", standardize, [True, False, np.True_, np.False_])
-        one_of("fit_intercept", fit_intercept, [True, False, np.True_, np.False_])
+        self.standardize = settings.flag("standardize", standardize)
+        self.fit_intercept = settings.flag("fit_intercept", fit_intercept)
         self.series, self.space = match_space(as_frame(series), space)
         check_finite(self.series, allow_gaps=missing == "drop")
-        self.standardize, self.fit_intercept = bool(standardize), bool(fit_intercept)
+        if exog is not None:
+            exog = for_fit(exog, self.series.index, allow_gaps=missing == "drop")
+        self._extras = Extras(
+            exog,
+            () if exog is None else lag_list(exog_lags),
+            settings.flag("penalize_exog", penalize_exog) and exog is not None,
+            whole_number("n_factors", n_factors, 0),
+        )
         self._set_lags(lags)
         self._set(radius, lam, penalty, constraints, equations, solver, n_jobs, progress)
 
@@ -120,7 +142,7 @@ class VARProblem:
         x, y = self._design.x, self._design.y[:, self.equations]
         inside = np.searchsorted(self.equations, self.terms.target) * x.shape[1] + self._columns
         penalty = self._convex_penalty(lam)
-        return statement(x, y, inside, self.terms, lam, penalty, self.constraints, self._to_data)
+        return statement(x, y, inside, self.terms, lam, penalty, self._stated, self._to_data)
 
     def coefficients(self, solved: cp.Problem) -> Floats:
         """The answer of a solved `to_cvxpy` problem, like `Solution.coef` with no exact zeros."""
@@ -201,6 +223,7 @@ class VARProblem:
         self._design = lagged_design(
             self.series,
             self.lags,
+            self._extras,
             standardize=self.standardize,
             fit_intercept=self.fit_intercept,
             rows_for=rows_for,
@@ -214,7 +237,7 @@ class VARProblem:
 
     def _solve_on(self, support: Bools, lam: float, rows: Bools | None = None) -> Solution:
         """The optimum with the terms outside ``support`` fixed at zero."""
-        penalty = self.penalty if lam else L1()
+        penalty = self._penalty if lam else L1()
         # Only what relates coefficients to each other needs to see those that are left out.
         related = any(type(each) not in (Forbid, Signs) for each in self.constraints)
         related |= penalty._elementwise(self.terms[:1]) is None
@@ -249,7 +272,11 @@ class VARProblem:
                 if type(each) is Forbid:
                     zero |= each._forbidden(terms)
             terms = terms[~zero] if zero.any() else terms
-            columns = (terms.lag - 1) * k + terms.source
+            if (extras := self._extras).penalize_exog:
+                count = (design.x.shape[1] - self.lags * k) // len(extras.exog_lags)
+                varying = self.equations[~design.constant[self.equations]]
+                terms = with_exogenous_terms(terms, varying, np.repeat(extras.exog_lags, count))
+            columns = (np.where(terms.exogenous, self.lags, terms.lag) - 1) * k + terms.source
             self._layout = terms, columns, design.y_scale[terms.target] / design.x_scale[columns]
         return self._layout
 
@@ -271,23 +298,39 @@ class VARProblem:
     def _to_data(self) -> Floats:
         return self._laid_out()[2]
 
+    @property
+    def _penalty(self) -> Penalty:
+        """The penalty of all `terms`."""
+        return shielded_penalty(self.penalty) if self._extras.penalize_exog else self.penalty
+
+    @property
+    def _stated(self) -> Constraints:
+        """The constraints on all `terms` that do not simply remove some."""
+        if self._extras.penalize_exog:
+            return shielded_constraints(self.constraints)
+        return tuple(each for each in self.constraints if type(each) is not Forbid)
+
     def _unflatten(self, matrix: Floats) -> Floats:
         k = len(self.space)
         return matrix[:, : self.lags * k].reshape(-1, self.lags, k).transpose(1, 0, 2).copy()
 
     def _convex_penalty(self, lam: float | cp.Parameter) -> Penalty:
-        convex, moving = split(self.penalty)
+        convex, moving = split(self._penalty)
         if not moving:
             return convex
         if isinstance(lam, cp.Parameter):
             raise ValueError(
                 f"The weights of {self.penalty!r} depend on lam, so it must be a number."
             )
-        table = np.zeros((self.lags, len(self.space), len(self.space)))
-        table[self.terms.lag - 1, self.terms.target, self.terms.source] = self._engine().weights(
-            lam
-        )
-        return convex + L1(table)
+        width, weights = len(self.space) + self._design.x.shape[1], self._engine().weights(lam)
+
+        def key(terms: Terms) -> Ints:
+            return (
+                terms.target * (self.lags + 1) + terms.lag * ~terms.exogenous
+            ) * width + terms.source
+
+        table = pd.Series(weights, key(self.terms))
+        return convex + L1(lambda terms: table.loc[key(terms)].to_numpy())
 
     def _program(self, kept: Any = slice(None)) -> Program:
         terms = self.terms[kept]
@@ -300,9 +343,9 @@ class VARProblem:
             self._columns[kept],
             self._to_data[kept],
             terms,
-            self.fit_intercept,
-            self.penalty,
-            tuple(each for each in self.constraints if type(each) is not Forbid),
+            self._design.free,
+            self._penalty,
+            self._stated,
         )
 
     def _engine(self) -> Engine:

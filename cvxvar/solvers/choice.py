@@ -9,6 +9,7 @@ import numpy as np
 
 from cvxvar.constraints import Signs
 from cvxvar.penalties.reweighted import split
+from cvxvar.problem.penalised_exog import SeriesPenalty
 from cvxvar.solvers.conic import Conic
 from cvxvar.solvers.program import Program
 from cvxvar.solvers.reweighting import Reweighting
@@ -73,11 +74,14 @@ def check_prox(program: Program) -> None:
     from cvxvar.penalties.check import prox_error
 
     part = program.penalty._parts()[0][1]
+    if isinstance(part, SeriesPenalty):
+        part = part.inner._parts()[0][1]
     if type(part).__module__.startswith("cvxvar.") or not len(program.terms):
         return
     widest = int(np.argmax(np.diff(program.units)))
     terms = program.terms[program.units[widest] : program.units[widest + 1]]
-    if len(terms) <= 2000 and (error := prox_error(part, terms, trials=2)) > 1e-3:
+    terms = terms[~terms.exogenous]
+    if 0 < len(terms) <= 2000 and (error := prox_error(part, terms, trials=2)) > 1e-3:
         raise ValueError(
             f"The prox of the penalty {part!r} differs from its expression by {error:.2g}. "
             "Correct or remove the prox; check_penalty() tests it."

@@ -23,9 +23,17 @@ class _Sums(NamedTuple):
     xx: Floats
     yx: Floats
     yy: Floats
-    x: Floats
-    y: Floats
+    zx: Floats
+    zy: Floats
+    zz: Floats
     rows: int
+
+
+def inverse_root(matrices: Floats) -> Floats:
+    """``R`` with ``R' R`` the pseudo-inverse of each symmetric matrix in a stack."""
+    levels, axes = np.linalg.eigh(matrices)
+    spanned = levels > 1e-11 * levels[..., -1:]
+    return (axes / np.sqrt(np.where(spanned, levels, np.inf))[..., None, :]).mT
 
 
 class Sampler:
@@ -49,18 +57,20 @@ class Sampler:
         yield self._finish(second)
 
     def _sums(self, rows: Bools | None) -> _Sums:
-        x, y = self.program.x, self.program.y
+        x, y, z = self.program.x, self.program.y, self.program.free
         if rows is not None:
-            x, y = x[rows], y[rows]
-        return _Sums(x.T @ x, y.T @ x, np.einsum("ij,ij->j", y, y), x.sum(0), y.sum(0), len(x))
+            x, y, z = x[rows], y[rows], z[rows]
+        yy = np.einsum("ij,ij->j", y, y)
+        return _Sums(x.T @ x, y.T @ x, yy, z.T @ x, z.T @ y, z.T @ z, len(x))
 
     def _finish(self, sums: _Sums) -> Moments:
         n = sums.rows
         raw_x, raw_y = np.diag(sums.xx) / n, sums.yy / n
-        x_mean, y_mean = (total / n * self.program.centred for total in (sums.x, sums.y))
-        gram = sums.xx / n - np.outer(x_mean, x_mean)
-        cross = sums.yx / n - np.outer(y_mean, x_mean)
-        energy = raw_y - y_mean**2
+        root = inverse_root(sums.zz * n)
+        x_part, y_part = root @ sums.zx, root @ sums.zy
+        gram = sums.xx / n - x_part.T @ x_part
+        cross = sums.yx / n - y_part.T @ x_part
+        energy = raw_y - (y_part**2).sum(axis=0)
         # A series that is constant in these rows leaves only rounding error, which must not be fit.
         flat_x, flat_y = np.diag(gram) <= 1e-11 * raw_x, energy <= 1e-11 * raw_y
         gram[flat_x] = gram[:, flat_x] = cross[:, flat_x] = cross[flat_y] = 0

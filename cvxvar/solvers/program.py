@@ -30,8 +30,8 @@ class Program:
         Each term's column of ``x``, ascending within an equation.
     to_data : ndarray of shape (terms,)
         The factor that puts a coefficient in the data's own units.
-    centred : bool
-        Whether each set of rows gets an intercept of its own.
+    free : ndarray of shape (rows, count)
+        Unpenalised regressors, such as the intercept's ones. Each set of rows fits its own.
     pinned : ndarray of shape (terms,), or None
         Terms that the constraints still see, but that are fixed at zero.
     """
@@ -43,7 +43,7 @@ class Program:
     columns: Ints
     to_data: Floats
     terms: Terms
-    centred: bool
+    free: Floats
     penalty: Penalty
     constraints: Constraints
     pinned: Bools | None = None

@@ -12,6 +12,7 @@ def p_values(problem: VARProblem, support: Bools) -> Floats:
     """Two-sided t-test of each selected term within its equation; 1 for the other terms."""
     design, found = problem._design, np.flatnonzero(support)
     terms, columns = problem.terms[found], problem._columns[found]
+    free = design.free.shape[1]
     t, spare = np.zeros(len(found)), np.ones(len(found))
     for part in pieces(terms, joint=False):
         x, y = design.x[:, columns[part]], design.y[:, terms.target[part.start]]
@@ -19,7 +20,7 @@ def p_values(problem: VARProblem, support: Bools) -> Floats:
         # The trace of ridge gives collinear terms a huge variance, where an inverse would fail.
         inverse = np.linalg.inv(gram + np.diag(1e-12 * np.diag(gram) + 1e-300))
         coef = inverse @ (y @ x)
-        spare[part] = max(len(y) - x.shape[1] - design.centred, 1)
+        spare[part] = max(len(y) - x.shape[1] - free, 1)
         noise = max(np.sum((y - x @ coef) ** 2), 1e-20 * (y @ y)) / spare[part]
         t[part] = np.abs(coef) / np.sqrt(noise * np.diag(inverse))
     values = np.ones(len(support))

@@ -16,6 +16,8 @@ from cvxvar.tuning.bounds import false_edge_bound, largest_q, lowest_threshold
 from cvxvar.tuning.significance import p_values
 from cvxvar.tuning.subsamples import draw_halves, warn_if_constant
 
+_WIDE = 1000  # More series than this give a node no more true edges, so q stops growing.
+
 
 @dataclass(repr=False)
 class StabilitySelection(Tuner):
@@ -28,6 +30,7 @@ class StabilitySelection(Tuner):
     q : int, optional
         Penalised terms per equation and half-sample. For an equation with ``p`` candidates out
         of ``P = k * lags``, the default is ``sqrt(0.8 * sqrt(p * P))``, and at most half of ``p``.
+        Counts above 1,000 enter as 1,000.
     threshold : float, optional
         The selection frequency that an edge needs, above 0.5. The default is 0.6; 0.9 in Step 1.
     pfer : float, optional
@@ -42,7 +45,7 @@ class StabilitySelection(Tuner):
         Which bound to use. The unimodal one is tighter, and needs complementary pairs.
     significance : float, optional
         Also drop the edges that fail a t-test at this level, divided by the number of candidates.
-        The default is no test; 0.05 in Step 1, unless ``threshold`` or ``pfer`` is given.
+        The default is no test; 0.01 in Step 1, unless ``threshold`` or ``pfer`` is given.
     refit : bool
         Estimate the selected coefficients by least squares. Otherwise they come from the penalised
         problem on the selected edges, at the median ``lam`` of the half-samples.
@@ -104,7 +107,7 @@ class StabilitySelection(Tuner):
         # One false edge sets the radius, so Step 1 is stricter wherever the user left it open.
         if self.threshold is not None or self.pfer is not None:
             return self
-        return replace(self, threshold=0.9, significance=self.significance or 0.05)
+        return replace(self, threshold=0.9, significance=self.significance or 0.01)
 
     def _settle(self, p: Ints, problem: VARProblem) -> tuple[Ints, Floats]:
         """Each equation's ``q`` and threshold."""
@@ -127,7 +130,8 @@ class StabilitySelection(Tuner):
             reachable = q[inverse] > 0
         else:
             # sqrt(0.8 p) is too few inside a radius, which holds as many true edges as no radius.
-            q = np.rint(np.sqrt(0.8 * np.sqrt(sizes * problem.lags * len(problem.space))))
+            everything = min(problem.lags * len(problem.space), _WIDE)
+            q = np.rint(np.sqrt(0.8 * np.sqrt(np.minimum(sizes, _WIDE) * everything)))
             q = np.minimum(q, np.minimum((sizes + 1) // 2, problem.n_rows // 4))
             q = np.maximum(q, np.minimum(problem.lags, sizes))
             reachable = np.ones(len(p), dtype=bool)
