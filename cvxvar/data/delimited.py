@@ -98,7 +98,8 @@ class DelimitedText:
                 limits.check_cells(self.name, cells)
                 following = stream.read(1 << 20)
                 try:
-                    decoder.decode(block, final=not following)
+                    if is_utf8:
+                        decoder.decode(block, final=not following)
                 except UnicodeError:
                     is_utf8 = False
                 block = following

@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import union_categoricals
 
 from cvxvar.data.cells import counted
-from cvxvar.data.epa_rows import DETAILS, POLLUTANTS, is_epa_header, read_rows
+from cvxvar.data.epa_rows import DETAILS, POLLUTANTS, concatenated, is_epa_header, read_rows
 from cvxvar.data.grid import time_grid
 from cvxvar.data.headers import header_of
 from cvxvar.data.options import Options
@@ -82,11 +81,12 @@ def read_epa(
             names.append(sheet.name)
             places.append(sites)
             notes += said
-    rows = _concatenated(parts)
+    rows = concatenated(parts)
     del parts
     read, several = len(rows), rows["pollutant"].nunique() > 1
     sites = _latest_positions(pd.concat(places), notes)
-    rows = _one_per_day(_usable(rows, sites, min_complete, notes), notes)
+    rows = _usable(rows, sites, min_complete, notes)
+    rows = _one_per_day(rows, notes)
     if thin := int((rows["complete"] < _VALID_PERCENT).sum()):
         notes.append(
             f"Kept {counted(thin, 'value')} from days under {_VALID_PERCENT}% complete. To drop "
@@ -132,15 +132,6 @@ def _epa_sheets(path: Any, encoding: str | None, notes: list[str]) -> list[Sheet
             f"{path} holds none of EPA's daily files. For other tables use read_panel."
         )
     return daily
-
-
-def _concatenated(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """Rows of all files. Names stay categorical, which keeps many years small."""
-    labels = ["pollutant", "site", "units"]
-    rows = pd.concat([part.drop(columns=labels) for part in parts], ignore_index=True)
-    for label in labels:
-        rows[label] = union_categoricals([part[label] for part in parts], sort_categories=True)
-    return rows
 
 
 def _latest_positions(places: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

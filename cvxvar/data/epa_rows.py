@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
 from cvxvar.data.cells import is_missing, key
 from cvxvar.data.dates import read_dates
-from cvxvar.data.headers import read_table
+from cvxvar.data.headers import read_parts
+from cvxvar.data.names import loosely
 from cvxvar.data.numerals import read_numbers
 from cvxvar.data.options import Options
 from cvxvar.data.sheets import Sheet
-from cvxvar.data.tables import Table
+from cvxvar.data.tables import Table, joined
 from cvxvar.data.timeline import read_time_column
 from cvxvar.errors import listing
 
@@ -44,6 +46,7 @@ _UNITS = {
     "micrograms/cubic meter (lc)": "ug/m3 LC",
     "micrograms/cubic meter (25 c)": "ug/m3 SC",
 }
+_UNITS |= {loosely(short): short for short in _UNITS.values()}
 _COLUMNS = {
     "date": ("date", "datelocal"),
     "site": ("siteid", "aqssiteid"),
@@ -83,9 +86,34 @@ def read_rows(sheet: Sheet, options: Options) -> tuple[pd.DataFrame, pd.DataFram
         _check(sheet.name, header)
         return sorted(_find(header).values())
 
-    table = read_table(sheet, options, is_epa_header, keep)
-    _check(sheet.name, table.header)
-    found = _find(table.header)
+    measured, located, dated = [], [], []
+    for table in read_parts(sheet, options, is_epa_header, keep):
+        _check(sheet.name, table.header)
+        found = _find(table.header)
+        rows, places = _convert(table, found)
+        measured.append(rows)
+        located.append(places)
+        dated.append(table.select([found["date"]]))
+    # Dates wait for the whole file, since any row may show whether the day or the month is first.
+    dates = _dates(joined(dated))
+    places = concatenated(located).assign(date=dates).sort_values("date", kind="stable")
+    places = places.drop_duplicates(["site", "longitude", "latitude"], keep="last")
+    places = places.astype(dict.fromkeys(["site", *DETAILS], object))
+    places[DETAILS] = places[DETAILS].where(places[DETAILS] != "")
+    return concatenated(measured).assign(date=dates), places, list(dict.fromkeys(table.notes))
+
+
+def concatenated(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """One frame below another. Names stay categorical, which keeps many years small."""
+    labels = list(parts[0].select_dtypes("category"))
+    rows = pd.concat([part.drop(columns=labels) for part in parts], ignore_index=True)
+    for label in labels:
+        rows[label] = union_categoricals([part[label] for part in parts], sort_categories=True)
+    return rows
+
+
+def _convert(table: Table, found: dict[str, int]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each row's measurement and each row's place, without their dates."""
 
     def mapped(role: str, convert: Callable[[str], Any], dtype: Any = object) -> np.ndarray:
         """A column converted once per distinct text. One that the layout lacks is empty."""
@@ -94,11 +122,13 @@ def read_rows(sheet: Sheet, options: Options) -> tuple[pd.DataFrame, pd.DataFram
         codes, texts = table.distinct(found[role])
         return np.array([convert(text) for text in texts], dtype=dtype)[codes]
 
+    if "complete" in found:
+        table.columns[found["complete"]] = mapped("complete", lambda text: text.rstrip("% "))
     # Together, so that the coordinates show the decimal mark of a value such as 1.234.
     roles = ["value", "mean", "maximum", "complete", "longitude", "latitude"]
     roles = [role for role in roles if role in found]
     numbers = dict(zip(roles, read_numbers(table, [found[role] for role in roles]).T, strict=True))
-    code = _matching(table, found["code"], r"(\d{5})", "a parameter code").astype(np.int32)
+    code = _matching(table, found["code"], r"(\d{5})", "a parameter code", np.int32)
     pollutant = np.empty(len(code), dtype=object)
     peak = np.zeros(len(code), dtype=bool)
     parameter = mapped("parameter", str)
@@ -115,12 +145,11 @@ def read_rows(sheet: Sheet, options: Options) -> tuple[pd.DataFrame, pd.DataFram
         {
             "pollutant": pd.Categorical(pollutant),
             "site": pd.Categorical(_sites(table, found)),
-            "date": _dates(table, found["date"]),
             "value": value.copy(),
-            "units": pd.Categorical(mapped("units", lambda text: _UNITS.get(text.lower(), text))),
+            "units": pd.Categorical(mapped("units", lambda text: _UNITS.get(loosely(text), text))),
             "complete": numbers.get("complete", np.full(len(code), np.nan)).astype(np.float32),
             "code": code,
-            "poc": _matching(table, found["poc"], r"(\d{1,4})", "a POC").astype(np.int16),
+            "poc": _matching(table, found["poc"], r"(\d{1,4})", "a POC", np.int16),
             "preliminary": mapped("source", lambda text: text.lower() == "airnow", bool),
             "excluded": mapped("event", lambda text: "exclu" in text.lower(), bool),
             "hours": mapped("duration", lambda text: _first(r"^\d{1,3}", text), np.int16),
@@ -128,17 +157,12 @@ def read_rows(sheet: Sheet, options: Options) -> tuple[pd.DataFrame, pd.DataFram
             "row": table.rows.astype(np.int32),
         }
     )
-    places = rows[["site", "date"]].assign(
-        longitude=numbers["longitude"], latitude=numbers["latitude"]
-    )
-    places = places.sort_values("date").drop_duplicates(
-        ["site", "longitude", "latitude"], keep="last"
-    )
     details = {
-        role: mapped(role, lambda text: None if is_missing(text) else text)[places.index]
+        role: pd.Categorical(mapped(role, lambda text: "" if is_missing(text) else text))
         for role in DETAILS
     }
-    return rows, places.assign(**details).astype({"site": object}), table.notes
+    axes = {axis: numbers[axis].copy() for axis in ("longitude", "latitude")}
+    return rows, pd.DataFrame({"site": rows["site"], **axes, **details})
 
 
 def _find(header: list[str]) -> dict[str, int]:
@@ -175,7 +199,9 @@ def _first(pattern: str, text: str) -> int:
     return int(found[0]) if (found := re.search(pattern, text)) else 0
 
 
-def _matching(table: Table, column: int, pattern: str, what: str) -> np.ndarray:
+def _matching(
+    table: Table, column: int, pattern: str, what: str, dtype: Any = object
+) -> np.ndarray:
     """Each cell's first group, where every cell must match."""
     codes, texts = table.distinct(column)
     found = [re.fullmatch(pattern + r"(?:[.,]0+)?", text) for text in texts]
@@ -185,7 +211,7 @@ def _matching(table: Table, column: int, pattern: str, what: str) -> np.ndarray:
             f"{table.at(np.argmax(codes == bad))}, column {table.header[column]!r}: "
             f"{texts[bad]!r} is not {what}. Correct it, or download the file again."
         )
-    return np.array([match[1] for match in found if match], dtype=object)[codes]
+    return np.array([match[1] for match in found if match], dtype=object).astype(dtype)[codes]
 
 
 def _sites(table: Table, found: dict[str, int]) -> np.ndarray:
@@ -205,10 +231,10 @@ def _sites(table: Table, found: dict[str, int]) -> np.ndarray:
     return np.array(names, dtype=object)[codes]
 
 
-def _dates(table: Table, column: int) -> pd.DatetimeIndex:
-    codes, texts = table.distinct(column)
+def _dates(table: Table) -> pd.DatetimeIndex:
+    codes, texts = table.distinct(0)
     if all(map(str.isdigit, texts)):
-        dates = read_time_column(table, column)
+        dates = read_time_column(table, 0)
     else:
         dates = read_dates(table, codes, texts, usual="mdy")
     if not isinstance(dates, pd.DatetimeIndex):

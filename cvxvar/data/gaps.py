@@ -5,15 +5,20 @@ import numpy as np
 from cvxvar.arrays import Bools, Floats, Ints
 
 
-def neighbours(seen: Bools) -> tuple[Ints, Ints]:
-    """For each cell, the nearest observed rows at or before and at or after it.
+def runs(missing: Bools) -> tuple[Ints, Ints, Ints]:
+    """Each gap's column, its first row and the row after its last, column by column."""
+    column, row = np.nonzero(np.diff(missing.T, prepend=False, append=False))
+    return column[::2], row[::2], row[1::2]
 
-    Where there is none they are -1 and the number of rows.
-    """
-    rows = np.arange(len(seen))[:, None]
-    before = np.maximum.accumulate(np.where(seen, rows, -1))
-    after = np.minimum.accumulate(np.where(seen, rows, len(seen))[::-1])[::-1]
-    return before, after
+
+def counts(missing: Bools) -> Ints:
+    """Per series, in rows: all gaps together, and the longest, leading and trailing gap."""
+    column, start, stop = runs(missing)
+    length = stop - start
+    longest = np.zeros((missing.shape[1], 3), dtype=np.int64)
+    lengths = [length, length * (start == 0), length * (stop == len(missing))]
+    np.maximum.at(longest, column, np.column_stack(lengths))
+    return np.column_stack([missing.sum(axis=0), longest])
 
 
 def mean(values: Floats) -> Floats:
@@ -37,9 +42,10 @@ def fill(values: Floats, level: Floats, decay: Floats, *, causal: bool = False) 
     ``level + decay**h * (x - level)``; with none it is ``level``. If ``causal``, later rows count
     as absent.
     """
-    seen = ~np.isnan(values)
-    row, column = np.nonzero(~seen)
-    before, after = (rows[row, column] for rows in neighbours(seen))
+    missing = np.isnan(values)
+    column, row = np.nonzero(missing.T)
+    _, begin, end = runs(missing)
+    before, after = np.repeat(begin - 1, end - begin), np.repeat(end, end - begin)
     has_before, has_after = before >= 0, (after < len(values)) & (not causal)
     first = np.where(has_before, before, np.where(has_after, after, row))
     start, centre = values[first, column], level[column]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
-from itertools import chain, islice
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, compress, islice
 
 import numpy as np
 
@@ -12,30 +13,39 @@ from cvxvar.data import limits
 from cvxvar.data.cells import as_text, counted, is_date, is_missing, is_value, tidy
 from cvxvar.data.options import Options
 from cvxvar.data.sheets import Frame, Sheet, Worksheet
-from cvxvar.data.tables import Table, finished, table_from_frame
+from cvxvar.data.tables import Table, finished, joined, table_from_frame
 
 Recogniser = Callable[[list[str]], bool]
 Row = tuple[int, list[str]]
 
 _HEAD_ROWS = 200
-_CHUNK_CELLS = 200_000
+_PART_CELLS = 1_000_000
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|avg):?", re.IGNORECASE)
 
 
 def read_table(
+    sheet: Sheet, options: Options, recognise: Recogniser, *, totals: bool = True
+) -> Table:
+    """Read a sheet whole. The arguments are those of `read_parts`."""
+    return finished(joined(list(read_parts(sheet, options, recognise, totals=totals))))
+
+
+def read_parts(
     sheet: Sheet,
     options: Options,
     recognise: Recogniser,
-    keep: Callable[[list[str]], Collection[int]] | None = None,
+    keep: Callable[[list[str]], list[int]] | None = None,
     *,
     totals: bool = True,
-) -> Table:
-    """Read a sheet. ``recognise`` knows a header by its names; ``keep`` picks columns from it.
+) -> Iterator[Table]:
+    """A sheet as runs of rows, so that a large file need not be held as text. They share notes.
 
-    ``totals`` says that a last row headed "Total" or "Sum" is no part of the data.
+    ``recognise`` knows a header by its names, and ``keep`` picks columns from it. ``totals`` says
+    that a last row headed "Total" or "Sum" is no part of the data.
     """
     if isinstance(sheet, Frame):
-        return table_from_frame(sheet.frame, sheet.name, options)
+        yield table_from_frame(sheet.frame, sheet.name, options)
+        return
     rows = enumerate(sheet.rows(), 1)
     head = _head(rows)
     if not any(any(cells) for _, cells in head):
@@ -52,9 +62,8 @@ def read_table(
     body = _body(chain(below, rows), table, isinstance(sheet, Worksheet), totals)
     if sheet.separator == " " and below and len(below[0][1]) == len(header) + 1:
         header.insert(0, "")  # R's write.table gives its row names no heading.
-    _fill(table, body, list(range(len(header)) if keep is None else keep(header)))
+    yield from _parts(table, body, list(range(len(header))) if keep is None else keep(header))
     table.notes += sheet.notes
-    return finished(table)
 
 
 def header_of(sheet: Sheet, recognise: Recogniser) -> list[str]:
@@ -69,9 +78,10 @@ def _head(rows: Iterator[Row]) -> list[Row]:
     """The first rows, tidied: enough to find the header in."""
     head: list[Row] = []
     filled = size = 0
+    tidied = _Tidied()
     for number, cells in rows:
         if not (cells and cells[0].startswith("```")):
-            head.append((number, [tidy(cell) for cell in cells]))
+            head.append((number, [tidied[cell] for cell in cells]))
             filled, size = filled + any(head[-1][1]), size + len(cells)
         if filled >= _HEAD_ROWS or number > 100_000 or (size > 50_000 and filled > 20):
             break
@@ -198,20 +208,23 @@ class _Tidied(dict[str, str]):
         return tidied
 
 
-def _fill(table: Table, body: Iterator[Row], keep: list[int]) -> None:
-    width = len(table.header)
-    blocks, numbers = [np.empty((0, len(keep)), dtype=object)], [table.rows]
-    size = 0
-    while chunk := list(islice(body, _CHUNK_CELLS // width + 1)):
-        size += len(chunk) * width
-        limits.check_cells(table.name, size)
-        tidied = _Tidied()
-        block = np.array([tidied[cells[j]] for _, cells in chunk for j in keep], dtype=object)
-        blocks.append(block.reshape(len(chunk), len(keep)))
-        numbers.append(np.array([number for number, _ in chunk]))
-    table.header = [table.header[j] for j in keep]
-    table.columns = list(np.concatenate(blocks).T)
-    table.rows = np.concatenate(numbers)
+def _parts(table: Table, body: Iterator[Row], keep: list[int]) -> Iterator[Table]:
+    width, header = len(table.header), [table.header[j] for j in keep]
+    wanted = [j in keep for j in range(width)] if len(keep) < width else None
+    count = 0
+    while True:
+        tidied, numbers, cells = _Tidied().__getitem__, [], list[str]()
+        for number, row in islice(body, _PART_CELLS // width + 1):
+            numbers.append(number)
+            cells += map(tidied, compress(row, wanted) if wanted else row)
+        if not numbers:
+            break
+        count += len(numbers)
+        limits.check_cells(table.name, count * width)
+        block = np.fromiter(cells, object, len(cells)).reshape(len(numbers), -1)
+        yield replace(table, header=header, columns=list(block.T), rows=np.array(numbers))
+    if not count:
+        raise ValueError(f"{table.name} has no rows of data below its header.")
 
 
 def _quote(cells: list[str]) -> str:

@@ -33,7 +33,8 @@ def read_series(
     """
     if dates := _dates_across(table):
         names = _name_column(table)
-        series = _wide(_transposed(table, names, dates), is_station=lambda name: True)
+        turned = _transposed(table, names, dates)
+        series = _wide(turned, lambda name: True, *read_times(turned))
         rest = [j for j in range(len(table.header)) if j not in dates]
         return series, _own_positions(table, rest, names)
     _require_header(table)
@@ -90,10 +91,9 @@ def _transposed(table: Table, names: int, dates: list[int]) -> Table:
 
 
 def _own_positions(table: Table, columns: list[int], names: int) -> tuple[Table, int] | None:
-    header, cells = [table.header[j] for j in columns], [table.columns[j] for j in columns]
-    if not coordinate_columns(header)[1]:
+    if not coordinate_columns([table.header[j] for j in columns])[1]:
         return None
-    return replace(table, header=header, columns=cells), columns.index(names)
+    return table.select(columns), columns.index(names)
 
 
 def _station_column(
@@ -129,6 +129,8 @@ def _station_column(
         if one_value and (j in worded or (j in named and repeats(j))):
             return j
     found = [j for j in worded if splits_times(j)] if crowded else []
+    if crowded and not found:  # An empty column of stations is reported as such, by `_long`.
+        found = [j for j in table.find(ID_NAMES) if j in others and not table.sample(j, 1)][:1]
     if len(found) == 1:
         return found[0]
     if found or options.value is not None:
@@ -217,13 +219,8 @@ def _what_differs(table: Table, keys: np.ndarray, columns: list[int]) -> str:
 
 
 def _wide(
-    table: Table,
-    is_station: Callable[[str], bool],
-    times: pd.Index | None = None,
-    used: list[int] | None = None,
+    table: Table, is_station: Callable[[str], bool], times: pd.Index | None, used: list[int]
 ) -> pd.DataFrame:
-    if used is None:
-        times, used = read_times(table)
     columns = _series_columns(table, used, is_station)
     names = [table.header[j] for j in columns]
     values = read_values(table, columns)

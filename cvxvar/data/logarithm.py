@@ -20,7 +20,10 @@ def choose_knees(values: Floats) -> Floats:
 
 def extended_log(values: Floats, knees: Floats) -> Floats:
     """``log(x)`` from the knee ``c`` up, and ``log(c) + asinh(x / c - 1)`` below it."""
-    return np.log(np.maximum(values, knees)) + np.arcsinh(np.minimum(values, knees) / knees - 1)
+    logs = np.log(np.maximum(values, knees))
+    row, column = np.nonzero(values < knees)
+    logs[row, column] += np.arcsinh(values[row, column] / knees[column] - 1)
+    return logs
 
 
 def extended_exp(values: Floats, knees: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import IO, Any
 import pandas as pd
 
 from cvxvar.data.cells import key
+from cvxvar.data.epa_rows import is_epa_header
 from cvxvar.data.headers import header_of, read_table
 from cvxvar.data.layouts import read_series
 from cvxvar.data.options import Options
@@ -167,16 +168,11 @@ def _series_table(series: Any, options: Options) -> Table:
     table = read_table(found[0], options, has_time)
     if len(parts) > 1 and options.sheet is None:
         table.notes.insert(0, f"Read the series from {table.name}, one of {len(parts)} tables.")
-    if _is_from_epa(table.header) and options.value is None:
+    if is_epa_header(table.header) and options.value is None:
         raise ValueError(
             f"{table.name} is one of EPA's daily files. Read it with read_epa (--epa)."
         )
     return table
-
-
-def _is_from_epa(header: list[str]) -> bool:
-    keys = set(map(key, header))
-    return "poc" in keys and not keys.isdisjoint({"aqsparametercode", "parametercode"})
 
 
 def _stations(positions: Any, options: Options) -> Stations:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from cvxvar.arrays import Bools, Floats, Ints
 from cvxvar.data import gaps, logarithm, season
-from cvxvar.errors import DataWarning, listing, whole_number
+from cvxvar.errors import DataWarning, fraction, listing, whole_number
 
 
 class Preprocessor(TransformerMixin, BaseEstimator):
@@ -82,7 +81,7 @@ class Preprocessor(TransformerMixin, BaseEstimator):
         # Plain arrays and lists only, so that a model can be saved without pickle.
         self._names, self._kept, self._n_rows = names, kept, len(frame)
         self._clock, self._cycles, self._knots = clock, cycles, knots
-        self._counts = _counts(values)
+        self._counts = np.column_stack([gaps.counts(~seen), (values <= 0).sum(axis=0)])
         values = values[:, kept]
         self._knees = logarithm.choose_knees(values) if self.log else np.empty(0)
         if self.log:
@@ -158,9 +157,7 @@ class Preprocessor(TransformerMixin, BaseEstimator):
         return tags
 
     def _check_settings(self) -> None:
-        share = self.max_missing
-        if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) <= 1:
-            raise ValueError(f"max_missing must be a share from 0 to 1; got {share!r}.")
+        fraction("max_missing", self.max_missing)
         for name in ("log", "deseasonalize", "interpolate"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise ValueError(f"{name} must be True or False; got {getattr(self, name)!r}.")
@@ -284,16 +281,6 @@ def _values(frame: pd.DataFrame) -> Floats:
         message = f"Series {names}: infinite values ({infinite.sum():,}) count as gaps."
         warnings.warn(message, DataWarning, stacklevel=3)
     return np.where(infinite, np.nan, values)
-
-
-def _counts(values: Floats) -> Ints:
-    """Per series: gaps; the longest, leading and trailing gap; values of at most 0."""
-    missing = np.isnan(values)
-    before, after = gaps.neighbours(~missing)
-    run = np.arange(len(values))[:, None] - before
-    return np.column_stack(
-        [missing.sum(axis=0), run.max(axis=0), after[0], run[-1], (values <= 0).sum(axis=0)]
-    )
 
 
 def _check_fillable(frame: pd.DataFrame, missing: Bools) -> None:

@@ -40,17 +40,20 @@ class Stations:
     kind: str
     axes: list[int]
 
+    @property
+    def _others(self) -> list[int]:
+        return [j for j in range(len(self.table.header)) if j not in self.axes]
+
     def is_listed(self) -> Callable[[str], bool]:
         """A test of whether a name could be one of these stations."""
-        others = [j for j in range(len(self.table.header)) if j not in self.axes]
-        columns = self._id_columns() or others
+        columns = self._id_columns() or self._others
         listed = {loosely(name) for j in columns for name in self.table.distinct(j)[1] if name}
         return lambda name: loosely(name) in listed
 
     def _id_columns(self) -> list[int]:
         """The columns that look like names, best first."""
         table = self.table
-        worded = [j for j in range(len(table.header)) if j not in self.axes and is_text(table, j)]
+        worded = [j for j in self._others if is_text(table, j)]
         unnamed = [j for j in worded if not table.header[j]]
         unique = [j for j in worded if len(table.distinct(j)[1]) == len(table.rows)]
         return list(dict.fromkeys([*unnamed, *table.find(ID_NAMES), *unique]))
@@ -71,8 +74,7 @@ class Stations:
         """The space and the other columns of the stations with these names, in this order."""
         table = self.table
         if column is None:
-            others = [j for j in range(len(table.header)) if j not in self.axes]
-            candidates = list(dict.fromkeys([*self._id_columns(), *others]))
+            candidates = list(dict.fromkeys([*self._id_columns(), *self._others]))
             counts = [len(match(names, table.distinct(j)[1])) for j in candidates]
             if not self._id_columns() and max(counts, default=0) <= len(names) / 2:
                 return self._in_order(names, unit, series_file)

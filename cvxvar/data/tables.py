@@ -71,6 +71,11 @@ class Table:
             islice((t for t in map(as_text, self.columns[column]) if not is_missing(t)), size)
         )
 
+    def select(self, columns: list[int]) -> Table:
+        """These columns only, copied so that the others can be freed; the notes stay shared."""
+        header = [self.header[j] for j in columns]
+        return replace(self, header=header, columns=[self.columns[j].copy() for j in columns])
+
     def take(self, rows: Any) -> Table:
         """These rows only; the notes stay shared."""
         return replace(self, columns=[cells[rows] for cells in self.columns], rows=self.rows[rows])
@@ -103,6 +108,14 @@ def _typed(cells: Any) -> NDArray[Any]:
     except TypeError:  # Lists and other cells that cannot be hashed.
         codes, found = np.arange(len(cells)), cells
     return np.array([*map(as_text, found), ""], dtype=object)[codes]
+
+
+def joined(parts: list[Table]) -> Table:
+    """Runs of rows as one table."""
+    if len(parts) == 1:
+        return parts[0]
+    columns = [np.concatenate(cells) for cells in zip(*(p.columns for p in parts), strict=True)]
+    return replace(parts[0], columns=columns, rows=np.concatenate([part.rows for part in parts]))
 
 
 def finished(table: Table) -> Table:

@@ -187,7 +187,8 @@ def _from_numbers(table: Table, column: int, values: Floats) -> pd.Index:
     if dates is not None and (digits != 10 or dates.notna().mean() > 0.9):
         _refuse(table, column, dates.isna(), "a date")
         return dates
-    if dated and 3_000 <= typical <= 80_000:
+    # Under a name such as "time", only serials from 1954 to 2064 are unlikely to count steps.
+    if 3_000 <= typical <= 80_000 if dated else 20_000 <= values.min() <= values.max() <= 60_000:
         origin, scale, what = "1899-12-30", 86_400.0, "a spreadsheet's serial dates"
     elif digits in (9, 10, 12, 13):
         origin, scale = "1970-01-01", 1.0 if digits <= 10 else 1e-3
