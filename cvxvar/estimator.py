@@ -151,7 +151,8 @@ class SpatialVAR(Dynamics, BaseEstimator):
 
         ``exog`` holds exogenous series for the same rows, in both steps. It is not preprocessed.
         """
-        rule, tuner, orders = as_rule(self.radius), as_tuner(self.tuning), self._orders()
+        rule, orders = as_rule(self.radius), self._orders()
+        tuner = rule._default_tuner() if rule and self.tuning is None else as_tuner(self.tuning)
         # Step 2 has a stream of its own, so it is the same whether the radius is given or found.
         first, second, third = generator(self.random_state).integers(2**63, size=3)
         frame, space = match_space(as_frame(series), self.space)
@@ -249,6 +250,14 @@ class SpatialVAR(Dynamics, BaseEstimator):
         check_is_fitted(self)
         return summary_dict(self)
 
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        """In a notebook, a fitted model shows its summary, and an unfitted one its settings."""
+        if not hasattr(self, "edges_"):
+            return super()._repr_mimebundle_(**kwargs)
+        from cvxvar.report import notebook_html
+
+        return {"text/plain": self.summary(), "text/html": notebook_html(self)}
+
     def _orders(self) -> list[int]:
         orders = list(self.lags) if np.ndim(self.lags) else [self.lags]
         return sorted({whole_number("lags", order) for order in orders or [self.lags]})
@@ -264,7 +273,9 @@ class SpatialVAR(Dynamics, BaseEstimator):
         self.details_ = {"penalty": repr(problem.penalty), "candidates": len(problem.terms)}
         self.details_ |= selection.details
         self._process = solution._process()
-        self._scores = solution._matrix(selection.scores)[:, : self._process.matrix.shape[1]]
+        scores = getattr(selection, "ranking", None)
+        scores = solution._matrix(selection.scores) if scores is None else scores
+        self._scores = scores[:, : self._process.matrix.shape[1]]
 
     def _dense(self, matrix: Any) -> Floats:
         k = len(self.names_)
