@@ -21,7 +21,7 @@ _CERTAIN = 10.0  # No tuner hesitates over a t-statistic of this size.
 
 
 def freedom_per_edge(problem: VARProblem) -> float:
-    """What a non-zero coefficient of the penalised solution costs: 1 for a lasso, less for ridge."""
+    """What a penalised non-zero coefficient costs: 1 under a lasso, and less under ridge."""
     if not problem.lam or _counts_its_freedom(problem):
         return 1.0
     path = problem.path([problem.lam])

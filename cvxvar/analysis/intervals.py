@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
-from itertools import chain, islice, repeat
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -31,25 +30,28 @@ def draws_for(n_draws: int, tail: float) -> int:
     return whole_number(f"n_draws, for level={1 - 2 * tail:g},", n_draws, round(1 / tail))
 
 
-def spread(process: Process, shocks: Iterator[Any]) -> Iterator[Floats]:
-    """The effects at each step of shocks of shape (k, m), one for each step."""
-    effect = next(shocks)
-    state = np.zeros((process.lags * process.k, effect.shape[1]))
-    while True:
-        # An explosive model overflows long before this, once its effects are squared.
-        if not np.abs(effect).max(initial=0) < 1e150:
-            raise ValueError(
-                f"The model is not stable (spectral radius {process.spectral_radius:.4g}), and its "
-                "responses overflow. Ask for fewer steps, or difference the series."
-            )
-        yield effect
-        state = np.concatenate([effect, state[: -process.k]])
-        effect = process.propagate(state) + next(shocks)
+def spread(process: Process, inputs: Iterable[Any], state: Floats) -> Iterator[Floats]:
+    """Run ``m`` paths at once from ``state``, of shape (lags * k, m), adding an input a step."""
+    for added in inputs:
+        values = process.propagate(state) + added
+        _check_size(process, values)
+        yield values
+        state = np.concatenate([values, state[: -process.k]])
 
 
 def responses(process: Process, impact: Floats, count: int) -> Iterator[Floats]:
     """``Phi_h @ impact`` for ``h`` from 0 to ``count - 1``."""
-    return islice(spread(process, chain([impact], repeat(0.0))), count)
+    rest = np.zeros((process.lags * process.k, impact.shape[1]))
+    return spread(process, [impact, *[0.0] * (count - 1)], rest)
+
+
+def _check_size(process: Process, values: Floats) -> None:
+    # Squares of anything larger overflow.
+    if np.abs(values).max(initial=0) > 1e150:
+        raise ValueError(
+            f"The model is not stable (spectral radius {process.spectral_radius:.4g}), and its "
+            "values overflow. Ask for fewer steps, or difference the series."
+        )
 
 
 def includes_estimation(noise: Noise, estimation_error: bool | None) -> bool:
@@ -99,10 +101,11 @@ def bootstrap(
             stacklevel=3,
         )
     pool = resampling_pool(noise, estimated).T
-    errors = spread(process, (pool[:, rng.integers(rows, size=draws)] for _ in range(steps)))
+    shocks = (pool[:, rng.integers(rows, size=draws)] for _ in range(steps))
+    errors = spread(process, shocks, np.zeros((process.lags * process.k, draws)))
     # A new error falls below the r-th of N residuals with chance r / (N + 1), not r / N.
     tail = max(tail - (0.5 - tail) / rows, tail / 2)
-    bounds = [np.quantile(each, [tail, 1 - tail], axis=1) for each in islice(errors, steps)]
+    bounds = [np.quantile(each, [tail, 1 - tail], axis=1) for each in errors]
     return np.stack(bounds, axis=1)
 
 

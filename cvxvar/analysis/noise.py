@@ -11,11 +11,28 @@ import numpy as np
 from scipy import linalg, sparse
 from sklearn.covariance import ledoit_wolf_shrinkage
 
-from cvxvar.arrays import Floats
+from cvxvar.arrays import Floats, Ints
 from cvxvar.errors import FitWarning, one_of
 from cvxvar.problem import memory
 
 _SINGULAR = 1e-10  # The least share of an error's variance that the others must leave unexplained.
+COVARIANCES = ["auto", "sample", "shrunk", "diagonal"]
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation:
+    """A way to estimate the errors' correlations: the residuals' own, shrunk, or a given root."""
+
+    shrinkage: float = 0.0
+    root: Floats | None = None
+
+    def columns(self, noise: Noise, which: Ints) -> Floats:
+        """These columns of the correlation matrix."""
+        root = noise.unit.T if self.root is None else self.root
+        require_dense(len(root) * len(which), "The error covariance")
+        part = (1 - self.shrinkage) * (root @ root[which].T)
+        part[which, np.arange(len(which))] = 1
+        return part
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,38 +75,25 @@ class Noise:
         rows, k = self.unit.shape
         return (np.linalg.qr(self.unit, mode="r") if rows > k else self.unit).T
 
-    def estimator(self, covariance: str) -> str:
+    def correlation(self, covariance: str) -> Correlation:
         """The estimate that the setting stands for."""
-        one_of("covariance", covariance, ["auto", "sample", "shrunk", "diagonal"])
-        if covariance != "auto":
-            return covariance
-        if self.precision is not None:
-            return "precision"
-        if not self.singular:
-            return "sample" if self.classical else "shrunk"
-        rows, k = self.unit.shape
-        warnings.warn(
-            f"The sample covariance of the errors is singular ({k:,} series, {rows:,} rows), so "
-            f"its correlations were shrunk by {self.shrinkage:.1%}. Pass covariance='shrunk' to "
-            "accept that, or fit with precision=SparsePrecision().",
-            FitWarning,
-            stacklevel=4,
-        )
-        return "shrunk"
-
-    def correlation(self, estimator: str, columns: Any) -> Floats:
-        """These columns of the errors' correlation matrix."""
-        k = self.unit.shape[1]
-        require_dense(k * len(columns), "The error covariance")
-        if estimator == "precision":
-            part = self._precision_root @ self._precision_root[columns].T
-        elif estimator == "diagonal":
-            part = np.zeros((k, len(columns)))
-        else:
-            part = self.unit.T @ self.unit[:, columns]
-            part *= 1 - self.shrinkage if estimator == "shrunk" else 1
-        part[columns, np.arange(len(columns))] = 1
-        return part
+        one_of("covariance", covariance, COVARIANCES)
+        if covariance in ("sample", "diagonal"):
+            return Correlation(float(covariance == "diagonal"))
+        if covariance == "auto" and self.precision is not None:
+            return Correlation(root=self._precision_root)
+        if covariance == "auto" and self.singular:
+            rows, k = self.unit.shape
+            warnings.warn(
+                f"The sample covariance of the errors is singular ({k:,} series, {rows:,} rows), "
+                f"so its correlations were shrunk by {self.shrinkage:.1%}. Pass "
+                "covariance='shrunk' to accept that, or fit with precision=SparsePrecision().",
+                FitWarning,
+                stacklevel=3,
+            )
+        elif covariance == "auto" and self.classical:
+            return Correlation()
+        return Correlation(self.shrinkage)
 
     @cached_property
     def shrinkage(self) -> float:

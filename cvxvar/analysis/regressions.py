@@ -22,27 +22,27 @@ class Regressions:
     Attributes
     ----------
     process : Process
-    states : ndarray of shape (N, lags * k)
+    values : ndarray of shape (time, k)
+    times : ndarray of shape (N,)
+        The rows of ``values`` that are regressed on the rows before them.
     exog : ndarray of shape (N, lagged exogenous series)
-    targets : ndarray of shape (N, k)
     centred : bool
         Whether an intercept was estimated.
     """
 
     process: Process
-    states: Floats
+    values: Floats
+    times: Ints
     exog: Floats
-    targets: Floats
     centred: bool
 
-    @classmethod
-    def of(
-        cls, process: Process, values: Floats, times: Ints, exog: Floats, centred: bool
-    ) -> Regressions:
-        """The regressions of the rows ``times`` of ``values`` on the rows before them."""
-        return cls(
-            process, states_before(values, times, process.lags), exog, values[times], centred
-        )
+    @cached_property
+    def states(self) -> Floats:
+        return states_before(self.values, self.times, self.process.lags)
+
+    @cached_property
+    def targets(self) -> Floats:
+        return self.values[self.times]
 
     @cached_property
     def residuals(self) -> Floats:

@@ -14,6 +14,7 @@ from cvxvar.analysis.forecasting import Forecasting
 from cvxvar.analysis.freedom import freedom_per_edge, search_freedom
 from cvxvar.analysis.noise import Noise
 from cvxvar.analysis.regressions import Regressions
+from cvxvar.arrays import Floats
 from cvxvar.errors import FitWarning, listing, one_of
 from cvxvar.seeds import generator
 from cvxvar.space import Space
@@ -103,7 +104,7 @@ class Uncertainty(Forecasting):
             is ``"sample"`` at ``lam = 0`` with no radius, and ``"shrunk"`` elsewhere.
         """
         noise, names = self._noise(), list(self.names_)
-        correlation = noise.correlation(noise.estimator(covariance), np.arange(len(names)))
+        correlation = noise.correlation(covariance).columns(noise, np.arange(len(names)))
         deviations = noise.deviations()
         return pd.DataFrame(deviations[:, None] * correlation * deviations, names, names)
 
@@ -112,10 +113,13 @@ class Uncertainty(Forecasting):
         values, exog, lags = self.series_.to_numpy(), self._exog_rows(), self._process.lags
         gaps = np.lib.stride_tricks.sliding_window_view(np.isnan(values).any(axis=1), lags + 1)
         times = lags + np.flatnonzero(~gaps.any(axis=1) & ~np.isnan(exog[lags:]).any(axis=1))
-        return Regressions.of(self._process, values, times, exog[times], bool(self.fit_intercept))
+        return Regressions(self._process, values, times, exog[times], bool(self.fit_intercept))
+
+    def _radii(self) -> Floats:
+        return np.broadcast_to(np.asarray(self.radius_, dtype=float), self._process.lags)
 
     def _noise(self) -> Noise:
-        fit, radii = self._regressions(), np.broadcast_to(self.radius_, self._process.lags)
+        fit, radii = self._regressions(), self._radii()
         edges = np.diff((fit.process.matrix != 0).indptr)
         spent = fit.sizes + fit.centred - (1 - self._freedom_per_edge()) * edges
         selected = self.details_.get("lam") != 0 or "q" in self.details_

@@ -1,0 +1,210 @@
+"""A rolling comparison of a model's forecasts with simple ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.base import clone
+
+from cvxvar.analysis import intervals
+from cvxvar.analysis.process import Process
+from cvxvar.analysis.regressions import Regressions, states_before
+from cvxvar.arrays import Floats, Ints
+from cvxvar.errors import whole_number
+from cvxvar.problem.exogenous import for_fit, lagged
+from cvxvar.problem.inputs import as_frame, check_finite, match_space
+
+if TYPE_CHECKING:
+    from cvxvar.estimator import SpatialVAR
+
+_METHODS = ["model", "ar", "random_walk", "mean"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """Forecast errors in the original units. Columns: ``model``, ``ar``, ``random_walk``, ``mean``.
+
+    Attributes
+    ----------
+    mse : DataFrame
+        For each horizon, the mean over series of their mean squared errors.
+    relative : DataFrame
+        For each horizon, the mean over series of their error divided by that of their own AR. It
+        does not depend on the series' units.
+    by_series : DataFrame
+        The mean squared error for each horizon and series.
+    forecasts : DataFrame
+        The model's forecasts, by horizon and the time that they are for, with a column per series.
+    coverage : Series or None
+        For each horizon, the share of values inside the analytic intervals at ``level``.
+    """
+
+    by_series: pd.DataFrame
+    forecasts: pd.DataFrame
+    coverage: pd.Series | None
+
+    @property
+    def mse(self) -> pd.DataFrame:
+        return self.by_series.groupby("horizon").mean()
+
+    @property
+    def relative(self) -> pd.DataFrame:
+        own = self.by_series["ar"]
+        return self.by_series.div(own.where(own > 0), axis=0).groupby("horizon").mean()
+
+    def __repr__(self) -> str:
+        table = self.relative.assign(**{} if self.coverage is None else {"coverage": self.coverage})
+        return f"Squared error relative to each series' own AR\n{table.round(3)}"
+
+
+def backtest(
+    model: SpatialVAR,
+    series: Any,
+    *,
+    horizons: Any = 1,
+    n_splits: int = 5,
+    min_train: int | None = None,
+    window: int | None = None,
+    exog: Any = None,
+    level: float | None = None,
+) -> Backtest:
+    """Forecast from origins that roll through the later rows, and compare with three baselines.
+
+    The origins are cut into consecutive folds. For each, a copy of the model, with its radius rule,
+    tuning and preprocessing, is fitted to earlier rows only. The baselines are each series' own AR
+    of the model's order, its last value, and its mean. They share the model's preprocessing, so the
+    comparison shows what the VAR itself adds. Missing values are not scored.
+
+    Parameters
+    ----------
+    model : SpatialVAR
+        Its settings are used, and it is not changed.
+    series : array or DataFrame of shape (time, k)
+    horizons : int or sequence of int
+        Steps ahead. All are forecast from the same origins.
+    n_splits : int
+        The number of fits. Above the number of origins, the model is refitted at every one.
+    min_train : int, optional
+        Rows before the first origin. The default is ``window``, or else half of the rows.
+    window : int, optional
+        Train on this many latest rows. By default the window grows.
+    exog : array or DataFrame, optional
+        Exogenous series for every row. Their future values are taken as known.
+    level : float, optional
+        Also measure how often intervals at this level cover.
+
+    Returns
+    -------
+    Backtest
+    """
+    given = list(horizons) if np.ndim(horizons) else [horizons]
+    ahead = sorted({whole_number("horizons", each) for each in given or [horizons]})
+    tail = None if level is None else intervals.tail_of(level)
+    frame = match_space(as_frame(series), model.space)[0]
+    if model.preprocessing is None:
+        check_finite(frame, allow_gaps=model.missing == "drop")
+    drivers = None if exog is None else for_fit(exog, frame.index, allow_gaps=True)
+    parts: dict[int, list[pd.DataFrame]] = {horizon: [] for horizon in ahead}
+    for origins in _folds(len(frame), ahead[-1], n_splits, min_train, window):
+        train = slice(max(origins[0] - (window or origins[0]), 0), origins[0])
+        extra = {} if drivers is None else {"exog": drivers.iloc[train]}
+        fitted = clone(model).fit(frame.iloc[train], **extra)
+        fitted._warn_if_unstable(f"forecasts from {frame.index[origins[0]]} on may be far off")
+        for horizon, part in _forecasts(fitted, frame, drivers, origins, ahead, tail).items():
+            parts[horizon].append(part)
+    if not parts[ahead[0]]:
+        raise ValueError(
+            "Every origin follows a gap, so nothing can be forecast. Fill the gaps with "
+            "preprocessing=Preprocessor()."
+        )
+    return _score({horizon: pd.concat(part) for horizon, part in parts.items()})
+
+
+def _folds(
+    rows: int, horizon: int, n_splits: int, min_train: int | None, window: int | None
+) -> list[Ints]:
+    """For each fit, the first rows that its forecasts are for."""
+    first = rows // 2 if window is None else whole_number("window", window, 3)
+    first = first if min_train is None else whole_number("min_train", min_train, 3)
+    if first + horizon > rows:
+        raise ValueError(
+            f"Too few rows: training on {first} and forecasting {horizon} ahead needs "
+            f"{first + horizon}, and the data have {rows}. Lower min_train, window or horizons."
+        )
+    origins = np.arange(first, rows - horizon + 1)
+    return np.array_split(origins, min(whole_number("n_splits", n_splits), len(origins)))
+
+
+def _forecasts(
+    model: SpatialVAR,
+    frame: pd.DataFrame,
+    exog: pd.DataFrame | None,
+    origins: Ints,
+    horizons: list[int],
+    tail: float | None,
+) -> dict[int, pd.DataFrame]:
+    """For each horizon: the actual values, each method's forecasts, and any bounds."""
+    steps = horizons[-1]
+    states = states_before(
+        model._modelled(frame.iloc[: origins[-1]], 1).to_numpy(), origins, model.lags_
+    )
+    known = lagged(exog, model.exog_lags_, len(frame))[origins[:, None] + np.arange(steps)]
+    whole = np.isfinite(states).all(axis=1) & np.isfinite(known).all(axis=(1, 2))
+    if not whole.any():
+        return {}
+    states, known, origins = states[whole].T, known[whole], origins[whole]
+    processes = [model._process, *_baselines(model._regressions())]
+    paths = [_paths(process, states, known) for process in processes]
+    widths = None
+    if tail is not None:
+        noise = model._noise()
+        estimated = intervals.includes_estimation(noise, None)
+        widths = intervals.analytic(model._process, noise, steps, tail, estimated)
+    found = {}
+    for step, values in enumerate(zip(*paths, strict=True)):
+        if step + 1 not in horizons:
+            continue
+        made = {name: each.T for name, each in zip(_METHODS, values, strict=True)}
+        if widths is not None:
+            made |= {"lower": made["model"] - widths[step], "upper": made["model"] + widths[step]}
+        actual = frame.iloc[origins + step][list(model.names_)]
+        tables = {name: model._original(each, actual.index) for name, each in made.items()}
+        found[step + 1] = pd.concat({"actual": actual, **tables}, axis=1)
+    return found
+
+
+def _paths(process: Process, states: Floats, known: Floats) -> Iterator[Floats]:
+    inputs = ((process.intercept + process.drive(rows)).T for rows in known.transpose(1, 0, 2))
+    return intervals.spread(process, inputs, states)
+
+
+def _baselines(fit: Regressions) -> list[Process]:
+    """Each series' own AR, the random walk and the mean."""
+    k, size = fit.process.matrix.shape
+    own = Process(sparse.hstack([sparse.eye_array(k)] * fit.process.lags).tocsr(), np.zeros(k))
+    return [
+        replace(fit, process=own, exog=fit.exog[:, :0], centred=True).refitted().process,
+        Process(sparse.eye_array(k, size, format="csr"), np.zeros(k)),
+        Process(sparse.csr_array((k, size)), np.nanmean(fit.values, axis=0)),
+    ]
+
+
+def _score(tables: dict[int, pd.DataFrame]) -> Backtest:
+    errors, coverage = {}, {}
+    for horizon, table in tables.items():
+        actual = table["actual"].where(np.isfinite(table["actual"]))
+        squares = {name: ((table[name] - actual) ** 2).mean() for name in _METHODS}
+        errors[horizon] = pd.DataFrame(squares)
+        if "lower" in table:
+            inside = (table["lower"] <= actual) & (actual <= table["upper"])
+            coverage[horizon] = inside.sum().sum() / max(actual.count().sum(), 1)
+    return Backtest(
+        pd.concat(errors, names=["horizon", "series"]),
+        pd.concat({h: table["model"] for h, table in tables.items()}, names=["horizon", "time"]),
+        pd.Series(coverage, name="coverage").rename_axis("horizon") if coverage else None,
+    )
