@@ -161,10 +161,10 @@ def subsystems(
     return [_panel(model, part, found) for part in parts]
 
 
-def effects(model: SpatialVAR) -> pd.DataFrame:
-    """``edges_`` with series as column numbers, and the standardised coefficient as ``effect``."""
+def effects(model: SpatialVAR, edges: pd.DataFrame | None = None) -> pd.DataFrame:
+    """``edges_`` or the given edges, with series numbered and a standardised ``effect``."""
     check_is_fitted(model)
-    edges = _numbered(model.edges_, model.names_)
+    edges = _numbered(model.edges_ if edges is None else edges, model.names_)
     # Series in different units have coefficients that cannot be compared as they are.
     spread = model.series_.std().to_numpy()
     spread = np.where(spread > 0, spread, 1.0)

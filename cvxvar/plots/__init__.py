@@ -1,5 +1,19 @@
 """Matplotlib plots of a fitted model. Each takes an optional Axes and returns it."""
 
+from cvxvar.plots.distances import edge_distances
+from cvxvar.plots.forecasts import forecast
+from cvxvar.plots.frequencies import selection_frequencies
+from cvxvar.plots.matrix import heat_map
 from cvxvar.plots.network_map import network
+from cvxvar.plots.paths import coefficient_paths
+from cvxvar.plots.validation import validation_curve
 
-__all__ = ["network"]
+__all__ = [
+    "coefficient_paths",
+    "edge_distances",
+    "forecast",
+    "heat_map",
+    "network",
+    "selection_frequencies",
+    "validation_curve",
+]

@@ -1,6 +1,7 @@
 """Arrows and labels that stay readable in a crowd."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -47,8 +48,10 @@ def arrows(
     inches = np.abs((ax.transData.transform(end) - ax.transData.transform(start)) @ [1, 1j])
     inches /= ax.figure.dpi
     shapes = (heading * np.minimum(head + 1.5 * widths, 0.45 * 72 * inches))[:, None] * _HEAD
+    # As one array, which Matplotlib closes in bulk; a list it closes one polygon at a time.
+    corners: Any = np.stack([shapes.real, shapes.imag], axis=-1)
     heads = PolyCollection(
-        list(np.stack([shapes.real, shapes.imag], axis=-1)),
+        corners,
         offsets=arc(np.array([_HEAD_AT]))[:, 0],
         offset_transform=ax.transData,
         transform=Affine2D().scale(1 / 72) + ax.figure.dpi_scale_trans,

@@ -30,6 +30,8 @@ class Given(BaseEstimator):
         self.space_, self.radius_ = space, math.inf
         self.names_ = space.names or tuple(map(str, range(len(space))))
         self.edges_ = pd.DataFrame(edges, columns=["source", "target", "coefficient"])
+        self.edges_["distance"] = 1.0
+        self.series_ = pd.DataFrame(np.outer([0, 1], np.ones(len(space))))
         return self
 
 

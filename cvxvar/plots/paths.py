@@ -1,0 +1,121 @@
+"""Coefficients along the regularisation path."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from sklearn.utils.validation import check_is_fitted
+
+from cvxvar.constraints import couples
+from cvxvar.errors import listing
+from cvxvar.plots import style
+from cvxvar.problem.solution import Path
+from cvxvar.problem.var_problem import VARProblem
+
+if TYPE_CHECKING:
+    from cvxvar.estimator import SpatialVAR
+
+_COLOURS = ["#2b6cb0", "#d9480f", "#009e73", "#8e44ad", "#d4a500", "#e377c2", "#17becf", "#8c6d31"]
+
+
+def coefficient_paths(
+    model: SpatialVAR | Path, ax: Axes | None = None, *, series: str | int | None = None
+) -> Axes:
+    """Draw one equation's coefficients as ``lam`` falls, and name the first eight to enter.
+
+    Coefficients are on the scale that the penalty sees, before any refit.
+
+    Parameters
+    ----------
+    model : SpatialVAR, or the result of `VARProblem.path`
+        For a fitted model the path is solved here, and the model's ``lam`` is marked.
+    ax : Axes, optional
+        By default, that of a new pyplot figure.
+    series : str or int, optional
+        Whose equation to draw. The default is the one with the most non-zero coefficients.
+
+    Returns
+    -------
+    Axes
+    """
+    if isinstance(model, Path):
+        problem, path, lam = model.problem, model, None
+        found = problem.terms.target[path.values.indices]
+    else:
+        check_is_fitted(model)
+        problem, path, lam = _problem(model), None, model.details_.get("lam")
+        found = problem.series.columns.get_indexer(model.edges_["target"])
+    names = tuple(problem.series.columns)
+    busiest = np.bincount(found, minlength=len(names))[problem.equations].argmax()
+    target = problem.equations[busiest] if series is None else style.one_series(series, names)
+    if target not in problem.equations:
+        raise ValueError(
+            f"The path has no equation for {names[target]!r}, only for "
+            f"{listing(names[i] for i in problem.equations)}."
+        )
+    path = _solve(problem, target, lam) if path is None else path
+    ax = style.axes(ax)
+
+    keys = _lines(ax, path, target)
+    if lam:
+        which = "median lam" if "n_subsamples" in getattr(model, "details_", {}) else "lam"
+        keys.append(ax.axvline(lam, color=style.INK, ls="--", lw=1, label=f"{which} {lam:.3g}"))
+    style.lam_axis(ax, path.lams)
+    y_label = "standardised coefficient" if problem.standardize else "coefficient"
+    style.describe(ax, f"Predictors of {style.short(names[target])}", "lam", y_label)
+    style.legend_below(ax, keys)
+    return ax
+
+
+def _problem(model: SpatialVAR) -> VARProblem:
+    """Step 2's problem. A loaded model has none, but its data and settings may state it again."""
+    if problem := getattr(model, "problem_", None):
+        return problem
+    adaptive = model.step1_ is not None and model.step1_.rule == "adaptive"
+    if adaptive or model.n_factors or model.exog_ is not None:
+        raise ValueError(
+            "A path needs the optimisation problem, which cannot be rebuilt for a loaded model "
+            "with factors, exogenous series or the adaptive radius. Fit it again first."
+        )
+    shared = ["penalty", "constraints", "standardize", "fit_intercept", "missing", "solver"]
+    settings = {name: getattr(model, name) for name in shared}
+    return VARProblem(
+        model.series_, model.space_, lags=model.lags_, radius=model.radius_, **settings
+    )
+
+
+def _solve(problem: VARProblem, target: int, lam: float | None) -> Path:
+    """A path that holds this equation and reaches beyond ``lam``."""
+    if not any(map(couples, [problem.penalty, *problem.constraints])):
+        problem = problem.replace(equations=[target])
+    top = problem.lam_max() or 1.0
+    bottom = min(top / 30, lam / 2) if lam else top / 100
+    return problem.replace(progress=False).path(np.geomspace(1.1 * top, bottom, 60))
+
+
+def _lines(ax: Axes, path: Path, target: int) -> list[Artist]:
+    terms, order = path.problem.terms, np.argsort(-path.lams, kind="stable")
+    columns = np.flatnonzero(terms.target == target)
+    lams, values = path.lams[order], path.values[:, columns].toarray()[order]
+    active = np.flatnonzero(values.any(axis=0))
+    entry, size = (values[:, active] != 0).argmax(axis=0), np.abs(values[:, active]).max(axis=0)
+    ranked = active[np.lexsort([-size, entry])]
+    ax.plot(lams, 0 * lams, color="0.8", lw=0.8)
+    others = [np.column_stack([lams, values[:, j]]) for j in ranked[len(_COLOURS) :]]
+    ax.add_collection(LineCollection(others, colors=style.FAINT, linewidths=0.5, gid="others"))
+    keys: list[Artist] = []
+    for j, colour in zip(ranked, _COLOURS, strict=False):
+        source, lag = terms.source[columns[j]], terms.lag[columns[j]]
+        label = style.short(path.problem.series.columns[source], 20) + " (own)" * int(
+            source == target
+        )
+        label += f", lag {lag}" * (path.problem.lags > 1)
+        marker = "o" if len(lams) == 1 else ""
+        keys += ax.plot(lams, values[:, j], color=colour, lw=1.5, marker=marker, label=label)
+    if not keys:
+        style.say(ax, "Every coefficient is zero")
+    return keys

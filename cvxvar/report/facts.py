@@ -1,0 +1,254 @@
+"""The sentences and tables of a report, as plain text. The templates escape it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cvxvar.analysis import network
+from cvxvar.plots.style import counted, length
+
+if TYPE_CHECKING:
+    from cvxvar.estimator import SpatialVAR
+
+_ROWS = 10
+_MOST_GROUPS = 12
+_RULES = {
+    "estimate": "The farthest of them is the radius, so a single false edge can widen it.",
+    "robust": "The radius is where the rate of edges falls to its background level, so a stray "
+    "far edge does not set it.",
+    "adaptive": "From them it learnt how the chance of an edge falls with distance.",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Formatted cells. The first ``labels`` columns are text, and the others numbers."""
+
+    head: list[str]
+    rows: list[list[str]]
+    labels: int = 1
+
+
+def of_report(model: SpatialVAR, groups: network.Groups | None) -> dict[str, Any]:
+    """What the report's template needs, besides pictures, notes and warnings."""
+    between = network.pairs(model)
+    size = 0 if groups is None else len(network.membership(groups, model.names_).categories)
+    return {
+        "headline": [
+            (f"{len(model.names_):,}", "series"),
+            (f"{len(model.series_):,}", "rows"),
+            (str(model.lags_), "lag" if model.lags_ == 1 else "lags"),
+            (length(model.radius_, model.space_.unit), "radius"),
+            (f"{len(between):,}", "edge" if len(between) == 1 else "edges"),
+        ],
+        "data": _data(model),
+        "gaps": _gap_table(model),
+        "radius": _radius(model),
+        "structure": _structure(model, len(between)),
+        "hubs": hub_table(model, _ROWS),
+        "edges": _edge_table(model, between),
+        "groups": _group_table(model, groups)
+        if groups is not None and size <= _MOST_GROUPS
+        else None,
+        "n_groups": size,
+        "undirected": _undirected(model),
+        "summary": summary(model)[1],
+        "false_edges": model.details_.get("nominal_false_edges"),
+    }
+
+
+def summary(model: SpatialVAR) -> tuple[str, list[tuple[str, str]]]:
+    """The heading of ``model.summary()``, and each line's name and text."""
+    heading, *lines = model.summary().split("\n")
+    rows = []
+    for line in lines:
+        name, _, text = line.strip().partition(" ")
+        if name == "step":
+            name, text = f"step {text[:1]}", text[1:]
+        # A station's name or a penalty's repr can hold a line break.
+        rows.append((name, text.strip()) if line.startswith("  ") else ("", line))
+    return heading, rows
+
+
+def cautions(model: SpatialVAR, given: Iterable[str]) -> list[str]:
+    """The given warnings and the model's own, each once."""
+    found = list(dict.fromkeys([*given, *model.summary_dict().get("warnings", [])]))
+
+    def add(topic: str, text: str) -> None:
+        if not any(topic in each.lower() for each in found):
+            found.append(text)
+
+    if not model.is_stable():
+        add(
+            "spectral radius",
+            f"The fitted process is not stable: its spectral radius is "
+            f"{model.spectral_radius_:.3f}. Forecasts do not settle. Remove trends, or difference "
+            "the series.",
+        )
+    if len(model.names_) > 1 and network.pairs(model).empty:
+        add("no edge", "No edge between series was selected, so no series helps predict another.")
+    if model.step1_ is not None and (share := _share_inside(model)) > 0.5:
+        add(
+            "of all pairs",
+            f"The estimated radius keeps {share:.0%} of all pairs, so it excludes little.",
+        )
+    return found
+
+
+def notes(model: SpatialVAR, given: Iterable[str]) -> list[str]:
+    """The given notes and the preprocessing's, each once."""
+    return list(dict.fromkeys([*given, *getattr(model.preprocessing_, "notes_", [])]))
+
+
+def hub_table(model: SpatialVAR, rows: int) -> Table:
+    """The first series that affect any other."""
+    hubs = network.hubs(model, rows).query("out_degree > 0")
+    return Table(
+        ["series", "affects", "affected by", "strength", "reach"],
+        [
+            [
+                str(hub.Index),
+                f"{hub.out_degree:,}",
+                f"{hub.in_degree:,}",
+                f"{hub.out_strength:.2f}",
+                length(hub.reach, model.space_.unit),
+            ]
+            for hub in hubs.itertuples()
+        ],
+    )
+
+
+def _share_inside(model: SpatialVAR) -> float:
+    k, radius = len(model.names_), float(np.max(model.radius_))
+    return (model.space_._count_pairs(radius) - k) / (k * (k - 1)) if k > 1 else 0.0
+
+
+def _data(model: SpatialVAR) -> str:
+    series, index = model.series_, model.series_.index
+    text = f"{series.shape[1]:,} series of {counted(len(series), 'row')}"
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        daily = isinstance(index, pd.DatetimeIndex) and index.is_normalized
+        first, last = (time.date() if daily else time for time in index[[0, -1]])
+        text += f", from {first} to {last}"
+    text += "." if model.preprocessing_ is not None else ". The model did no preprocessing."
+    if series.isna().any(axis=None):
+        text += f" Rows that touch a gap were left out, which left {len(model.residuals_):,}."
+    if model.exog_ is not None:
+        text += f" The fit also used {model.exog_.shape[1]:,} exogenous series."
+    if model.n_factors:
+        text += f" It controls for {counted(model.n_factors, 'common factor')}."
+    return text
+
+
+def _gap_table(model: SpatialVAR) -> Table | None:
+    report = getattr(model.preprocessing_, "report_", None)
+    if report is None or not report["missing"].any():
+        return None
+    worst = report[report["missing"] > 0].nlargest(_ROWS, "missing")
+    return Table(
+        ["series", "outcome", "missing", "longest gap", "filled"],
+        [
+            [
+                str(row.Index),
+                "kept" if row.kept else "dropped",
+                f"{row.missing_fraction:.1%}",
+                f"{row.longest_gap:,}",
+                f"{row.filled:,}",
+            ]
+            for row in worst.itertuples()
+        ],
+        labels=2,
+    )
+
+
+def _radius(model: SpatialVAR) -> str:
+    step1, unit = model.step1_, model.space_.unit
+    radius = length(model.radius_, unit)
+    if step1 is None and math.isinf(np.min(model.radius_)):
+        return "No radius was set: any series could affect any other."
+    if step1 is None:
+        text = [f"The radius, {radius}, was given rather than estimated."]
+    elif step1.rule == "validated":
+        text = [f"The radius, {radius}, was chosen by forecast error in rolling validation."]
+    else:
+        text = [
+            f"The radius was estimated as {radius}. Step 1 regressed {len(step1.nodes):,} of the "
+            f"{len(model.names_):,} series on all of them and selected "
+            f"{counted(len(step1.edges), 'coefficient')}, own lags included.",
+            _RULES.get(step1.rule, f"The rule was {step1.rule!r}."),
+        ]
+        if step1.rule == "estimate" and step1.radius > 0 and (edge := step1.edge) is not None:
+            text.append(f"That edge is {edge['source']} → {edge['target']}.")
+            shorter = step1.edges["distance"][step1.edges["distance"] < step1.radius]
+            if shorter.max() > 0:
+                text.append(f"The next longest is {length(shorter.max(), unit)}.")
+    if step1 is not None and "interval" in step1.details:
+        low, high = (length(end, unit) for end in step1.details["interval"])
+        text.append(f"Its interval runs from {low} to {high}.")
+    if len(model.names_) > 1:
+        text.append(f"Of all pairs of series, {_share_inside(model):.1%} lie within the radius.")
+    return " ".join(text)
+
+
+def _structure(model: SpatialVAR, edges: int) -> str:
+    if not edges:
+        return ""
+    sizes = [part.series.shape[1] for part in network.subsystems(model)]
+    if len(sizes) == 1:
+        return "Every series is connected to the rest."
+    alone = f", and {sizes.count(1):,} with a single series" * (1 in sizes)
+    return (
+        f"It falls into {len(sizes):,} separate parts: the largest with {sizes[0]:,} series{alone}."
+    )
+
+
+def _edge_table(model: SpatialVAR, between: pd.DataFrame) -> Table:
+    return Table(
+        ["source", "target", "lag", "coefficient", "standardised", "distance", "score"],
+        [
+            [
+                model.names_[edge.source],
+                model.names_[edge.target],
+                str(edge.lag),
+                f"{edge.coefficient:#.3g}",
+                f"{edge.effect:.3f}",
+                length(edge.distance, model.space_.unit),
+                f"{edge.score:.2f}",
+            ]
+            for edge in between[::-1].head(_ROWS).itertuples()
+        ],
+        labels=2,
+    )
+
+
+def _group_table(model: SpatialVAR, groups: network.Groups) -> Table:
+    counts = network.group_edges(model, groups)
+    return Table(
+        ["", *(f"from {group}" for group in counts)],
+        [[f"to {group}", *(f"{n:,}" for n in row)] for group, row in counts.iterrows()],
+    )
+
+
+def _undirected(model: SpatialVAR) -> str:
+    if model.precision_ is None:
+        return ""
+    edges, unit = model.precision_.edges, model.space_.unit
+    text = (
+        f"The errors' sparse inverse covariance has {counted(len(edges), 'undirected edge')}, "
+        f"with radius {length(model.precision_.radius, unit)}. Such an edge joins two series that "
+        "move together within one time step, given the past and all other series."
+    )
+    if edges.empty:
+        return text
+    top = edges.iloc[edges["partial_correlation"].abs().argmax()]
+    return (
+        f"{text} The strongest joins {top['source']} and {top['target']}, "
+        f"{length(top['distance'], unit)} apart, with partial correlation "
+        f"{top['partial_correlation']:.2f}."
+    )

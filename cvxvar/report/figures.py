@@ -1,0 +1,81 @@
+"""The report's pictures, as SVG images inside the page."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from cvxvar import plots
+from cvxvar.analysis.network import Groups, pairs
+from cvxvar.plots.matrix import HEAT_MAP_SIZE
+from cvxvar.plots.network_map import figure_size
+
+if TYPE_CHECKING:
+    from cvxvar.estimator import SpatialVAR
+
+_CHART = 5.0, 3.7
+# The browser draws the text, so it has every script's glyphs. A fixed salt gives the same bytes.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "cvxvar"}
+_MOST_VECTOR_MARKS = 300
+# Charts of all pairs need dense arrays, which a report should not allocate beyond this size.
+_MOST_PAIRS = 10**7
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A data URL, and the picture's own width in CSS pixels."""
+
+    source: str
+    width: int
+
+
+def draw(
+    model: SpatialVAR, groups: Groups | None, outlines: Any
+) -> tuple[dict[str, Picture], list[str]]:
+    """The pictures that apply to this model, by name, and the warnings that drawing them raised."""
+    on_a_map = partial(plots.network, groups=groups, outlines=outlines)
+    linked, step1, size = not pairs(model).empty, model.step1_, figure_size(model.space_)
+    modest = model.lags_ * len(model.names_) ** 2 <= _MOST_PAIRS
+    mixed = model.precision_ is not None and len(model.precision_.edges)
+    charts: dict[str, tuple[Any, Callable[..., Any]]] = {
+        "map": (True, on_a_map),
+        "mixed": (mixed, partial(on_a_map, undirected=True)),
+        "matrix": (len(model.edges_), partial(plots.heat_map, groups=groups)),
+        "step1": (step1 and len(step1.edges), partial(plots.edge_distances, step=1)),
+        "distances": (linked, plots.edge_distances),
+        "shares": (linked and modest, partial(plots.edge_distances, share=True)),
+        "frequencies": ("n_subsamples" in model.details_ and modest, plots.selection_frequencies),
+        "lam": (model.curve_ is not None, plots.validation_curve),
+        "lags": (model.lag_errors_ is not None, partial(plots.validation_curve, over="lags")),
+    }
+    sizes = {"map": size, "mixed": size, "matrix": HEAT_MAP_SIZE}
+    pictures = {}
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as log:
+        warnings.simplefilter("always", UserWarning)
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        for name, (applies, plot) in charts.items():
+            if applies:
+                figure = Figure(figsize=sizes.get(name, _CHART), layout="constrained")
+                plot(model, figure.add_subplot())
+                pictures[name] = _picture(figure)
+    return pictures, [str(each.message) for each in log if issubclass(each.category, UserWarning)]
+
+
+def _picture(figure: Figure) -> Picture:
+    for ax in figure.axes:
+        for marks in ax.collections:
+            # Thousands of curves would make the file megabytes, and scrolling slow.
+            crowd = max(len(marks.get_paths()), len(marks.get_offsets())) > _MOST_VECTOR_MARKS
+            marks.set_rasterized(crowd or marks.get_gid() == "outlines")
+    file = io.BytesIO()
+    figure.savefig(file, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+    return Picture(source, round(96 * figure.get_figwidth()))
