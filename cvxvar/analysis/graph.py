@@ -1,10 +1,17 @@
 """Networks as networkx graphs."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import networkx as nx
 import pandas as pd
 
 from cvxvar.problem.terms import series_names
 from cvxvar.space import Space
+
+if TYPE_CHECKING:
+    from cvxvar.precision.estimate import PrecisionEstimate
 
 
 def nodes_of(space: Space) -> nx.DiGraph:
@@ -21,8 +28,14 @@ def nodes_of(space: Space) -> nx.DiGraph:
     return graph
 
 
-def to_graph(edges: pd.DataFrame, space: Space, precision: object = None) -> nx.DiGraph:
-    """One edge ``source -> target`` per pair, described by its strongest lag."""
+def to_graph(
+    edges: pd.DataFrame, space: Space, precision: PrecisionEstimate | None = None
+) -> nx.DiGraph:
+    """One arc ``source -> target`` per pair, described by its strongest lag.
+
+    An undirected edge is an arc in each direction. Every arc says whether it is ``lagged``,
+    ``undirected`` or both.
+    """
     graph = nodes_of(space)
     ordered = edges.iloc[edges["coefficient"].abs().to_numpy().argsort(kind="stable")]
     columns = ["source", "target", "lag", "coefficient", "distance", "score"]
@@ -32,6 +45,8 @@ def to_graph(edges: pd.DataFrame, space: Space, precision: object = None) -> nx.
         graph.add_edge(
             source,
             target,
+            lagged=True,
+            undirected=False,
             lag=lag,
             coefficient=coefficient,
             weight=abs(coefficient),
@@ -39,4 +54,16 @@ def to_graph(edges: pd.DataFrame, space: Space, precision: object = None) -> nx.
             score=score,
             **{f"coefficient_lag{lag}": coefficient},
         )
+    if precision is not None:
+        _add_undirected(graph, precision.edges)
     return graph
+
+
+def _add_undirected(graph: nx.DiGraph, edges: pd.DataFrame) -> None:
+    columns = ["source", "target", "partial_correlation", "distance"]
+    for first, second, correlation, distance in edges[columns].itertuples(index=False):
+        for arc in ((first, second), (second, first)):
+            if not graph.has_edge(*arc):
+                # networkx would take a missing weight for 1, above nearly every coefficient.
+                graph.add_edge(*arc, lagged=False, weight=0.0, distance=distance)
+            graph.edges[arc].update(undirected=True, partial_correlation=correlation)

@@ -1,0 +1,131 @@
+"""Compiled inner loops. Their callers check optimality."""
+
+import numpy as np
+
+from cvxvar.arrays import Bools, Floats, Ints
+from cvxvar.solvers.jit import kernel
+
+
+@kernel
+def sweep_columns(
+    correlation: Floats, allowed: Bools, lam: float, fitted: Floats, slopes: Floats
+) -> float:
+    """One pass of the graphical lasso (Friedman, Hastie and Tibshirani, 2008), in place.
+
+    Row ``j`` of ``slopes`` regresses series ``j`` on its allowed neighbours under the covariance
+    ``fitted``. Returns the largest change in ``fitted``, or infinity if it is no longer definite.
+    """
+    k, change = len(fitted), 0.0
+    column, signs = np.empty(k), np.empty(k)
+    for j in range(k):
+        for i in range(k):
+            signs[i] = np.sign(slopes[j, i]) if lam > 0 else allowed[j, i] * 1.0
+        if not _regress(fitted, correlation[j], allowed[j], lam, slopes[j], signs, column):
+            return np.inf
+        explained = 0.0
+        for i in range(k):
+            explained += column[i] * slopes[j, i]
+            if i != j:
+                change = max(change, abs(column[i] - fitted[j, i]))
+                fitted[j, i] = fitted[i, j] = column[i]
+        if not explained < 1 - 1e-12:
+            return np.inf
+    return change
+
+
+@kernel
+def _regress(
+    gram: Floats,
+    cross: Floats,
+    allowed: Bools,
+    lam: float,
+    slope: Floats,
+    signs: Floats,
+    column: Floats,
+) -> bool:
+    """The lasso by active sets, which correlation does not slow. Sets ``column = gram @ slope``."""
+    k = len(slope)
+    for _ in range(10 * k + 10):
+        active = np.flatnonzero(signs)
+        goal = np.empty(len(active))
+        for a, i in enumerate(active):
+            goal[a] = cross[i] - lam * signs[i]
+        if not _solve(gram, active, goal):
+            return False
+        step, leaving = 1.0, -1
+        for a, i in enumerate(active):
+            if lam > 0 and goal[a] * signs[i] < 0 and slope[i] / (slope[i] - goal[a]) < step:
+                step, leaving = slope[i] / (slope[i] - goal[a]), i
+        for a, i in enumerate(active):
+            slope[i] += step * (goal[a] - slope[i])
+        if leaving >= 0:
+            slope[leaving] = signs[leaving] = 0.0
+            continue
+        column[:] = 0.0
+        for i in active:
+            row, value = gram[i], slope[i]
+            for m in range(k):
+                column[m] += value * row[m]
+        worst, entering = lam + 1e-11, -1
+        for i in range(k):
+            if allowed[i] and signs[i] == 0 and abs(cross[i] - column[i]) > worst:
+                worst, entering = abs(cross[i] - column[i]), i
+        if entering < 0:
+            return True
+        signs[entering] = np.sign(cross[entering] - column[entering])
+    return False
+
+
+@kernel
+def _solve(gram: Floats, active: Ints, values: Floats) -> bool:
+    """Overwrite ``values`` with the solution on the active block; false if that is singular."""
+    n = len(active)
+    root = np.empty((n, n))
+    for a in range(n):
+        for b in range(a + 1):
+            total = gram[active[a], active[b]]
+            for c in range(b):
+                total -= root[a, c] * root[b, c]
+            if a == b and not total > 1e-13:
+                return False
+            root[a, b] = np.sqrt(total) if a == b else total / root[b, b]
+        for c in range(a):
+            values[a] -= root[a, c] * values[c]
+        values[a] /= root[a, a]
+    for a in range(n - 1, -1, -1):
+        values[a] /= root[a, a]
+        for c in range(a):
+            values[c] -= root[a, c] * values[a]
+    return True
+
+
+@kernel
+def sweep_coefficients(
+    gram: Floats,
+    precision: tuple[Ints, Ints, Floats],
+    rows: Ints,
+    columns: Ints,
+    costs: Floats,
+    chosen: Ints,
+    values: Floats,
+    cross: Floats,
+) -> None:
+    """One pass of coordinate descent on the likelihood, over the ``chosen`` terms, in place.
+
+    ``precision`` holds the three arrays of a CSR matrix, and ``cross`` is ``residuals' X / N``.
+    A row of ``costs`` is a term's curvature, its ridge weight, and the pull that it needs to
+    become positive and to become negative.
+    """
+    starts, partners, entries = precision
+    for t in chosen:
+        i, j = rows[t], columns[t]
+        pull = costs[t, 0] * values[t]
+        for at in range(starts[i], starts[i + 1]):
+            pull += entries[at] * cross[partners[at], j]
+        shrunk = max(pull - costs[t, 2], 0.0) + min(pull + costs[t, 3], 0.0)
+        new = shrunk / (costs[t, 0] + costs[t, 1])
+        if new != values[t]:
+            step, own, row = new - values[t], cross[i], gram[j]
+            values[t] = new
+            for m in range(len(row)):
+                own[m] -= step * row[m]
