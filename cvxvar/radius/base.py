@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from cvxvar.arrays import Ints
 from cvxvar.errors import FitWarning
 from cvxvar.problem.var_problem import VARProblem
+from cvxvar.radius.sampling import draw_nodes
 from cvxvar.tuning.base import Selection, Tuner, as_tuner
 
 
@@ -80,6 +82,35 @@ class RadiusRule(BaseEstimator):
     ) -> Selection:
         """Step 2, given the problem with the estimated radius."""
         return tuning.select(problem, random_state)
+
+
+def many_nodes(sample: Any, problem: VARProblem, rng: np.random.Generator) -> Ints:
+    """The sampled nodes, for a rule that needs many edges: by default all, up to 500."""
+    k = len(problem.space)
+    size = min(k, max(500, math.ceil(2 * math.sqrt(k))))
+    return draw_nodes(size if sample is None else sample, problem.space, rng)
+
+
+def warn_of_no_edges(problem: VARProblem, sampled: int) -> None:
+    """Say why the radius is 0, unless there is only one series."""
+    if (k := len(problem.space)) > 1:
+        warnings.warn(
+            f"Step 1 found no more edges between series than chance would give for its {sampled} "
+            f"nodes, so the radius is 0. {'Sample more nodes' if sampled < k else 'Use more rows'}"
+            ", or give a radius.",
+            FitWarning,
+            stacklevel=3,
+        )
+
+
+def warn_of_no_radius(reason: str) -> None:
+    """Say why the radius is infinite."""
+    warnings.warn(
+        f"The data show no finite radius: {reason}, so no pair is ruled out. If a common cause "
+        "such as weather links distant series, control for it with n_factors or exog.",
+        FitWarning,
+        stacklevel=3,
+    )
 
 
 def share_inside(problem: VARProblem, radius: float) -> float:

@@ -2,10 +2,18 @@
 
 from typing import Any
 
+from cvxvar.radius.adaptive import AdaptiveRadius
 from cvxvar.radius.base import RadiusRule
 from cvxvar.radius.farthest import FarthestEdge
+from cvxvar.radius.robust import RobustRadius
+from cvxvar.radius.validated import ValidatedRadius
 
-RULES: dict[str, type[RadiusRule]] = {"estimate": FarthestEdge}
+RULES: dict[str, type[RadiusRule]] = {
+    "estimate": FarthestEdge,
+    "robust": RobustRadius,
+    "adaptive": AdaptiveRadius,
+    "validated": ValidatedRadius,
+}
 
 
 def as_rule(radius: Any) -> RadiusRule | None:

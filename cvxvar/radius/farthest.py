@@ -7,11 +7,14 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from cvxvar.errors import FitWarning
+from cvxvar.penalties.elementwise import Elementwise
 from cvxvar.problem.var_problem import VARProblem
 from cvxvar.radius.base import RadiusEstimate, RadiusRule, warn_if_wide
 from cvxvar.radius.sampling import draw_nodes
 from cvxvar.seeds import generator
 from cvxvar.tuning.base import Tuner, as_tuner
+
+_OWN_PENALTY = " If the penalty has large groups, try radius=FarthestEdge(penalty=L1())."
 
 
 @dataclass(repr=False)
@@ -26,11 +29,15 @@ class FarthestEdge(RadiusRule):
         A size for a `UniformSample`; names or column numbers; or a design.
     tuning : optional
         Step 1's own tuner or fixed ``lam``. The default is the estimator's.
+    penalty : Penalty or function, optional
+        Step 1's own penalty. The default is the estimator's. One that keeps or drops all sources
+        together cannot tell near from far, so pair it with ``L1()`` here.
     """
 
     sample: Any = None
     _: KW_ONLY
     tuning: Any = None
+    penalty: Any = None
 
     def estimate(
         self, problem: VARProblem, tuning: Tuner, random_state: Any = None
@@ -38,7 +45,8 @@ class FarthestEdge(RadiusRule):
         rng = generator(random_state)
         nodes = draw_nodes(self.sample, problem.space, rng)
         tuner = as_tuner(tuning if self.tuning is None else self.tuning)._for_step_one()
-        selection = tuner.select(problem.replace(equations=nodes), rng)
+        penalty = problem.penalty if self.penalty is None else self.penalty
+        selection = tuner.select(problem.replace(equations=nodes, penalty=penalty), rng)
         edges = selection.edges
         radius = float(edges["distance"].max()) if len(edges) else 0.0
         if radius > 0:
@@ -53,7 +61,8 @@ class FarthestEdge(RadiusRule):
         elif len(problem.space) > 1:
             warnings.warn(
                 f"Step 1 found no edge between different positions for its {len(nodes)} sampled "
-                "nodes, so the radius is 0. Sample more nodes, or give a radius.",
+                "nodes, so the radius is 0. Sample more nodes, or give a radius."
+                + _OWN_PENALTY * (not isinstance(penalty, Elementwise)),
                 FitWarning,
                 stacklevel=2,
             )

@@ -1,0 +1,90 @@
+"""The evidence for each candidate term, given the others that its equation has selected."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from cvxvar.arrays import Bools, Floats, Ints
+from cvxvar.constraints import Signs, combined_signs
+from cvxvar.penalties.base import pieces
+from cvxvar.problem.var_problem import VARProblem
+from cvxvar.solvers.workers import Workers
+
+_WHOLE_GRAM_UP_TO = 2000
+_COLLINEAR = 1e-8
+
+
+class Stepwise:
+    """Descends ``n log RSS + sum of threshold^2 over the selected terms`` in each equation.
+
+    A term's evidence is ``z = sqrt(n log(RSS without it / RSS with it))``, which is close to its
+    partial t statistic. At the end, the selected terms are those with ``z`` above their threshold.
+    """
+
+    def __init__(self, problem: VARProblem) -> None:
+        self.problem, design = problem, problem._design
+        size = np.linalg.norm(design.x, axis=0)
+        self.x = np.ascontiguousarray(design.x.T) / np.where(size > 0, size, 1)[:, None]
+        self.gram = self.x @ self.x.T if len(self.x) <= _WHOLE_GRAM_UP_TO else None
+        self.rows = problem.n_rows - design.free.shape[1]
+        signs = [each for each in problem._stated if type(each) is Signs]
+        allowed = combined_signs(signs, problem.terms)
+        assert allowed is not None
+        self.positive, self.negative = allowed
+
+    def search(self, thresholds: Floats, start: Bools | None = None) -> tuple[Bools, Floats]:
+        """The selected terms and every term's ``z``."""
+        problem = self.problem
+        support = np.zeros(len(thresholds), dtype=bool) if start is None else start.copy()
+        z, parts = np.zeros(len(thresholds)), pieces(problem.terms, joint=False)
+        tasks = ((part, thresholds[part] ** 2, support[part]) for part in parts)
+        # The work is in small NumPy calls, which threads would only slow down.
+        results = Workers(1, problem.progress).run(
+            self._equation, tasks, total=len(parts), label="Weighing edges", threads=True
+        )
+        for part, found in zip(parts, results, strict=True):
+            z[part] = found
+        return support, z
+
+    def _equation(self, part: slice, cost: Floats, support: Bools) -> Floats:
+        """Add or drop the term that gains most until none does. ``support`` changes in place."""
+        columns = self.problem._columns[part]
+        y = self.problem._design.y[:, self.problem.terms.target[part.start]]
+        x = self.x if len(columns) == len(self.x) else self.x[columns]
+        cross, known = x @ y / (np.linalg.norm(y) or 1.0), dict[int, Floats]()
+        barred = np.zeros(len(columns), dtype=bool)
+        while True:
+            chosen = np.flatnonzero(support)
+            for j in set(chosen.tolist()) - known.keys():
+                known[j] = x @ x[j] if self.gram is None else self.gram[columns[j], columns]
+            gram = np.array([known[j] for j in chosen]).reshape(len(chosen), len(columns))
+            change, coef = _changes(gram, cross, chosen)
+            wrong = np.where(coef > 0, ~self.positive[part], ~self.negative[part])
+            change[wrong] = 0
+            # One n for the whole search makes every move a descent, so the search ends.
+            gain = np.where(support, cost - self.rows * change, self.rows * change - cost)
+            gain[support & wrong] = np.inf
+            gain[barred | (~support & (len(chosen) >= self.rows // 2))] = 0
+            best = int(gain.argmax())
+            if gain[best] <= 1e-6:
+                return np.sqrt(self.rows * change)
+            support[best] = not support[best]
+            barred[best] = wrong[best]
+
+
+def _changes(gram: Floats, cross: Floats, chosen: Ints) -> tuple[Floats, Floats]:
+    """Each term's ``log(RSS without / RSS with)`` and coefficient, for columns of unit length."""
+    inverse = np.zeros((0, 0))
+    if len(chosen):
+        factor = lapack.dpotrf(gram[:, chosen], lower=True)[0]
+        inverse = lapack.dtrtri(factor, lower=True)[0]
+    basis, along = inverse @ gram, inverse @ cross[chosen]
+    # Below this floor an exact fit leaves only rounding error, which is not evidence.
+    rss = max(1 - along @ along, 0) + 1e-10
+    novel = 1 - np.einsum("ij,ij->j", basis, basis)
+    coef = (cross - along @ basis) / np.where(novel > _COLLINEAR, novel, np.inf)
+    change = np.log(rss / np.maximum(rss - coef**2 * novel, 1e-10))
+    coef[chosen] = along @ inverse
+    change[chosen] = np.log1p(coef[chosen] ** 2 / np.sum(inverse**2, axis=0) / rss)
+    return np.maximum(change, 0), coef

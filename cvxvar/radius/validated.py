@@ -1,0 +1,105 @@
+"""The radius that forecasts best."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvxvar.arrays import Floats
+from cvxvar.errors import non_negative
+from cvxvar.problem.var_problem import VARProblem
+from cvxvar.radius.bands import between_series
+from cvxvar.radius.base import RadiusEstimate, RadiusRule, many_nodes, warn_of_no_radius
+from cvxvar.seeds import generator
+from cvxvar.tuning.base import FixedLam, Tuner, as_tuner
+from cvxvar.tuning.validation import RollingCV
+
+
+@dataclass(repr=False)
+class ValidatedRadius(RadiusRule):
+    """The radius with the lowest rolling validation error, each radius at its own best ``lam``.
+
+    This is ``radius="validated"``. If the estimator has no ``tuning``, Step 2 uses `RollingCV` too.
+    ``step1_.evidence`` has a row per ``radius``, with its ``candidates``, best ``lam``, validation
+    ``error`` and ``edges``.
+
+    Parameters
+    ----------
+    sample : int, list of series or sampling design, optional
+        The series whose forecasts are judged. By default all, or a uniform sample of 500. A sample
+        is judged one step ahead, whatever the horizon.
+    radii : sequence of float, optional
+        By default 0, the radii that hold 1, 2, 4, ... other series on average, and infinity.
+    tuning : RollingCV or float, optional
+        How to validate, or a fixed ``lam``. The default is the estimator's tuner if it is one of
+        those, and otherwise ``RollingCV()``.
+    """
+
+    sample: Any = None
+    _: KW_ONLY
+    radii: Any = None
+    tuning: Any = None
+
+    def estimate(
+        self, problem: VARProblem, tuning: Tuner, random_state: Any = None
+    ) -> RadiusEstimate:
+        judge = self._judge(tuning)
+        nodes = many_nodes(self.sample, problem, generator(random_state))
+        sampled, rows = problem.replace(equations=nodes), []
+        for radius in self._radii(sampled):
+            within = sampled.replace(radius=radius)
+            curve = judge.curve(within)
+            best = curve.loc[curve["criterion"].idxmin()]
+            rows.append(
+                (radius, len(within.terms), best["lam"], best["criterion"], int(best["edges"]))
+            )
+        evidence = pd.DataFrame(rows, columns=["radius", "candidates", "lam", "error", "edges"])
+        # Radii that select the same edges differ by rounding only, and the smallest should win.
+        chosen = evidence[evidence["error"] <= evidence["error"].min() * (1 + 1e-9)].iloc[0]
+        radius = float(chosen["radius"])
+        if math.isinf(radius) and len(evidence) > 1:
+            warn_of_no_radius("every radius that was tried forecasts worse than none")
+        selection = FixedLam(chosen["lam"], refit=judge.refit).select(
+            sampled.replace(radius=radius)
+        )
+        details = selection.details | {
+            "tuning": "rolling validation",
+            "horizon": judge._horizon(sampled),
+            "validation_error": float(chosen["error"]),
+        }
+        names = tuple(problem.series.columns[nodes])
+        return RadiusEstimate(
+            radius, "validated", names, selection.edges, evidence, details, selection
+        )
+
+    def _default_tuner(self) -> Tuner:
+        return RollingCV() if self.tuning is None else as_tuner(self.tuning)
+
+    def _judge(self, tuning: Tuner) -> RollingCV:
+        tuner = tuning if self.tuning is None else as_tuner(self.tuning)
+        if isinstance(tuner, FixedLam):
+            return RollingCV(tuner.lam, refit=tuner.refit)
+        if isinstance(tuner, RollingCV):
+            return tuner
+        if self.tuning is not None:
+            raise ValueError(
+                f"The tuning of ValidatedRadius must be RollingCV() or a number; got {tuner!r}. "
+                "Give other tuners to the estimator, for Step 2."
+            )
+        return RollingCV()
+
+    def _radii(self, sampled: VARProblem) -> Floats:
+        if self.radii is not None:
+            given = list(self.radii) if np.ndim(self.radii) else [self.radii]
+            if not given:
+                raise ValueError("radii is empty; give at least one radius, or leave it out.")
+            return np.unique([non_negative("Each of radii", r, infinite=True) for r in given])
+        terms = sampled.terms
+        distance = np.sort(terms.distance[between_series(terms) & (terms.lag == 1)])
+        counts = len(sampled.equations) * 2 ** np.arange(len(sampled.space).bit_length())
+        radii = distance[counts[counts <= 0.75 * len(distance)] - 1]
+        return np.unique([0.0, *radii, math.inf])
