@@ -81,7 +81,7 @@ def _ticks(times: pd.DatetimeIndex) -> Ints:
 
 
 def _refuse_stray(times: pd.DatetimeIndex, shown: Callable[[int], str], options: Options) -> None:
-    """One or two times that lie farther from the rest than the rest is long are mistyped."""
+    """One or two times, or days, farther from the rest than the rest is long are mistyped."""
     ticks = _ticks(times)
     if len(ticks) < 4:
         return
@@ -89,7 +89,9 @@ def _refuse_stray(times: pd.DatetimeIndex, shown: Callable[[int], str], options:
     widest = int(np.argmax(gaps))
     early, late = widest + 1, len(ticks) - widest - 1
     far = max(300 * _DAY, 20 * np.median(gaps), gaps.sum() - gaps[widest])
-    if min(early, late) <= 2 < max(early, late) and gaps[widest] > far:
+    days = [len(np.unique(side // _DAY)) for side in (ticks[:early], ticks[early:])]
+    lone = any(min(sides) <= 2 < max(sides) for sides in ((early, late), days))
+    if lone and gaps[widest] > far:
         stray, rest = (widest, widest + 1) if early < late else (widest + 1, widest)
         raise ValueError(
             f"{shown(stray)} lies {gaps[widest] // _DAY:,} days from the other times, the nearest "

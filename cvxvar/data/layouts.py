@@ -22,6 +22,7 @@ from cvxvar.data.timeline import CALENDAR, names_a_time, read_times
 from cvxvar.errors import listing
 
 _VALUES = ("value", "values", "measurement", "reading", "concentration")
+_HEIGHTS = ("elevation", "elev", "altitude", "alt")
 
 
 def read_series(
@@ -153,6 +154,7 @@ def _value_column(table: Table, taken: list[int]) -> int:
     if table.options.value is not None:
         return table.named("value", table.options.value)
     found = [j for j in table.find(_VALUES) if j not in taken][:1] or _measured(table, taken)
+    found = [j for j in found if j not in table.find(_HEIGHTS)] or found
     if len(found) == 1:
         return found[0]
     names = [table.header[j] for j in found] or table.header[::-1]
@@ -295,4 +297,4 @@ def _frame(values: np.ndarray, grid: pd.Index, names: list[str], table: Table) -
         which = listing(np.array(names, dtype=object)[empty])
         table.notes.append(f"{table.name} has no values at all for {which}.")
     label = "date" if isinstance(grid, pd.DatetimeIndex) else "time"
-    return pd.DataFrame(values, index=grid.rename(label), columns=names)
+    return pd.DataFrame(values, index=grid.rename(label), columns=names, copy=False)

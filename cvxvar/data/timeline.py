@@ -71,15 +71,15 @@ def _counters(table: Table) -> list[int]:
 
 
 def _counts_steps(table: Table) -> bool:
-    """Whether a first column ``t`` or ``T`` is the time. The capital is as often a temperature."""
-    if table.header[0] == "t":
-        return True
+    """Whether a first column ``t`` or ``T`` is the time, and not a temperature."""
     codes, texts = table.distinct(0)
+    steps = pd.to_numeric([text.replace(",", ".") for text in texts], errors="coerce")
+    if (np.diff(steps[codes]) >= 0).all():
+        return True
     if not all(map(str.isdecimal, texts)):
         return False
-    steps = np.array(texts, dtype=float)
     every_step_alike = np.ptp(steps) + 1 == len(steps) and np.ptp(np.bincount(codes)) == 0
-    return bool(every_step_alike or (np.diff(steps[codes]) >= 0).all())
+    return table.header[0] == "t" or bool(every_step_alike)
 
 
 def _calendar_parts(table: Table) -> list[int]:

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from cvxvar.data import headers
 from cvxvar.data.epa import read_epa
 from cvxvar.errors import DataWarning
 
@@ -111,6 +112,38 @@ def test_duplicates_follow_the_rule_in_any_order(row, better, worse):
 
 def test_a_missing_value_yields_to_another_instrument():
     assert read_epa(file(PAGE | {PAGE_VALUE: "."}, PAGE | {"POC": 2})).series.iloc[0, 0] == 0.05
+
+
+@pytest.mark.parametrize("units", ["PPM", "ppm.", "\uff50\uff50\uff4d", "Parts Per Million"])
+def test_a_respelled_unit_is_the_same_unit(units):
+    panel = read_epa(file(PAGE | {"UNITS": units}, PAGE | {"Date": "01/04/2020"}))
+    assert panel.stations["units"].tolist() == ["ppm"]
+
+
+def test_completeness_may_have_a_percent_sign():
+    rows = [
+        PAGE | {"PERCENT_COMPLETE": "96%"},
+        PAGE | {"Date": "1/4/2020", "PERCENT_COMPLETE": "50%"},
+    ]
+    assert read_epa(file(*rows), min_complete=75).series.index.day.tolist() == [3]
+
+
+def test_a_file_read_in_parts_gives_the_same_panel(monkeypatch):
+    # Only the last date shows that the day comes first, and only the last rows name the site.
+    rows = [
+        PAGE | {"Date": f"{day}/02/2020", "Site ID": site, PAGE_VALUE: day, "Site Name": name}
+        for day, name in ((10, ""), (11, ""), (12, ""), (13, "Pier"))
+        for site in ("060010043", "060010042")
+    ]
+    whole = read_epa(file(*rows))
+    monkeypatch.setattr(headers, "_PART_CELLS", 25)
+    parts = read_epa(file(*rows))
+    assert list(parts.series.index) == list(pd.date_range("2020-02-10", periods=4))
+    assert parts.stations["site_name"].tolist() == ["Pier", "Pier"]
+    assert_frame_equal(parts.series, whole.series)
+    assert parts.notes == whole.notes
+    with pytest.raises(ValueError, match="'high' in row 10"):
+        read_epa(file(*rows, rows[0] | {PAGE_VALUE: "high"}))
 
 
 def test_incomplete_days_are_noted_or_dropped():

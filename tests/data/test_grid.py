@@ -80,3 +80,20 @@ def test_numbered_steps_keep_their_gaps():
 def test_a_capital_t_is_the_time_only_if_it_counts_the_rows():
     assert read([3, 1, 2], "T").series.to_dict("list") == {"a": [1, 2, 0]}
     assert read([14, 11, 12], "T").series.to_dict("list") == {"T": [14, 11, 12], "a": [0, 1, 2]}
+
+
+def test_a_first_column_t_of_temperatures_keeps_its_order():
+    assert read([12.3, 11.9, 14.75], "t").series["t"].tolist() == [12.3, 11.9, 14.75]
+    assert list(read([0.5, 1.0, 1.5], "t").series.index) == [0.5, 1, 1.5]
+
+
+def test_a_mistyped_year_on_a_whole_day_of_hours_is_located():
+    hours = pd.date_range("2020-01-01", periods=120, freq="h").astype(str)
+    with pytest.raises(ValueError, match=r"2202-01-02 \(.*row 26\).*mistyped"):
+        read([hour.replace("2020-01-02", "2202-01-02") for hour in hours])
+
+
+@pytest.mark.parametrize("header", ["date", "time", "Day"])
+def test_serial_dates_are_dates_under_any_heading(header):
+    index = read([43843.4166666667, 43843.4583333333], header).series.index
+    assert list(index) == list(pd.date_range("2020-01-13 10:00", periods=2, freq="h"))

@@ -94,3 +94,14 @@ def test_without_times_rows_are_steps_and_empty_ones_are_gaps():
     assert columns("P,T", "NA,NA", "5,1", ",", "6,2") == {"P": [-1, 5, -1, 6], "T": [-1, 1, -1, 2]}
     assert columns("a", "1", "", "2", "") == {"a": [1, -1, 2]}
     assert columns('"a" "b"', '"1" 5 6', '"2" 7 8') == {"a": [5, 7], "b": [6, 8]}
+
+
+def test_an_empty_column_of_stations_is_named():
+    with pytest.raises(ValueError, match="row 2 has nothing in column 'station'"):
+        read("date,station,value", "2020-01-01,,1", "2020-01-01,,2")
+
+
+def test_a_stations_elevation_is_not_its_measurement():
+    rows = ("a,3,2020-01-01,5", "b,9,2020-01-01,7")
+    assert columns("STATION,ELEVATION,DATE,TMAX", *rows) == {"a": [5], "b": [7]}
+    assert columns("well,date,elevation", "a,2020-01-01,5", "b,2020-01-01,7")["b"] == [7]

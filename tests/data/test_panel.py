@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from cvxvar.data import headers
 from cvxvar.data.panel import read_panel
 
 WIDE = "date,007,Köln\n2020-01-12,1.5,-2\n2020-01-13,,1200.25\n2020-01-14,3,4\n"
@@ -117,6 +118,12 @@ def test_a_clean_file_leaves_no_notes_and_keeps_the_other_columns():
     assert panel.space.unit == "mi"
     assert panel.stations["kind"].to_dict() == {"007": "rural", "Köln": "urban"}
     assert list(panel.stations.columns) == ["kind"]
+
+
+@pytest.mark.parametrize("layout", [WIDE, LONG, ACROSS], ids=["wide", "long", "transposed"])
+def test_a_file_read_in_parts_gives_the_same_panel(layout, monkeypatch):
+    monkeypatch.setattr(headers, "_PART_CELLS", 1)
+    check(read(layout, POSITIONS))
 
 
 def test_without_positions_there_is_no_space():
