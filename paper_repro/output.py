@@ -41,7 +41,7 @@ def save_figure(figure: Figure, path: Path, dpi: int = 110) -> None:
 
 
 def save_record(options: Options, command: str, seconds: float) -> None:
-    """Write ``run.json``. A case's ``cpu_seconds`` include replicates from earlier, stopped runs."""
+    """Write ``run.json``. ``cpu_seconds`` includes the resumed replicates; ``wall_seconds`` not."""
     record = {
         "command": command,
         "date": datetime.now(UTC).date().isoformat(),

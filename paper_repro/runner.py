@@ -120,6 +120,7 @@ def replicate(
         ]
         seconds = round(sum(record["cpu_seconds"] for record in records), 1)
         entry = {"study": study, "case": str(key), "replicates": count}
+        entry["resumed"] = count - sum(key == other for other, _ in todo)
         options.log.append(entry | {"fingerprint": prints[key], "cpu_seconds": seconds})
     return pd.DataFrame(rows)
 

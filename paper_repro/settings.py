@@ -1,18 +1,25 @@
-"""Every setting of the suite, marked as stated in the paper or assumed."""
+"""Every setting of the suite, marked as stated in the paper or assumed.
+
+"Calibrated" values come from ``python -m paper_repro calibration``. docs/reproduction.md says why
+some differ from the library's defaults.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 from paper_repro.generator import Scenario
 
 SEED = 2017  # assumed
 
+# The simulation table
+
 _CLUSTERED = Scenario(
     k=100,  # stated
     n=150,  # stated
-    size=0.38,  # assumed: calibrated
-    density=0.02,  # stated
+    size=0.38,  # assumed, calibrated
+    density=0.02,  # stated; that no series affects itself is assumed
     layout="clustered",  # stated; that the square has side 1 is assumed
     cluster_size=20,  # stated
     spread=0.05,  # assumed
@@ -24,6 +31,92 @@ _CLUSTERED = Scenario(
 )
 TABLE = {
     100: _CLUSTERED,
-    200: replace(_CLUSTERED, k=200, n=300, size=0.24),
-    300: replace(_CLUSTERED, k=300, n=450, size=0.17),
+    200: replace(_CLUSTERED, k=200, n=300, size=0.23),  # size assumed, calibrated
+    300: replace(_CLUSTERED, k=300, n=450, size=0.16),  # size assumed, calibrated
 }
+TABLE_REPLICATES = 1000  # stated
+
+# Fitting, in every experiment. The paper states only stability selection and one lag.
+
+MODEL: dict[str, Any] = {
+    "lags": 1,  # stated
+    "standardize": True,  # assumed
+    "fit_intercept": True,  # assumed
+    "n_jobs": 1,  # replicates run in parallel instead
+}
+SELECTION: dict[str, Any] = {  # all assumed
+    "threshold": 0.6,
+    "n_subsamples": 100,
+    "complementary": True,
+    "block_length": 1,
+    "assumption": "none",
+    "significance": None,
+    "refit": True,
+}
+Q_SHARE = 0.08  # assumed, calibrated: q = 0.08 k with no radius; see methods.SameBound within one
+HIGHEST_THRESHOLD = 0.9  # assumed: the top of the range that Meinshausen and Buehlmann advise
+STEP_ONE_THRESHOLD = 0.9  # assumed
+STEP_ONE_SAMPLE = 40  # assumed: nodes, drawn uniformly
+STEP_ONE_TEST = 0.01  # not in the paper: the library's t-test, only in rows that say so
+
+# Calibration
+
+CALIBRATION_SIZES = {100: (0.36, 0.38, 0.40), 200: (0.22, 0.23, 0.24), 300: (0.16, 0.17, 0.18)}
+CALIBRATION_Q = {  # q = factor * k ** power
+    "sqrt(0.8 k)": (0.8**0.5, 0.5),
+    "sqrt(1.2 k)": (1.2**0.5, 0.5),
+    "sqrt(1.6 k)": (1.6**0.5, 0.5),
+    "0.08 k": (0.08, 1.0),
+}
+CALIBRATION_REPLICATES = 8
+FP_TOLERANCE = 0.003  # the paper prints deviations of .000 for false positives
+DEVIATIONS = 2  # the tolerance of the other measures, in the paper's deviations
+
+# AUROC against N
+
+AUROC_K = 200  # stated
+AUROC_N = (100, 150, 200, 300, 400, 500)  # the first is stated, the others assumed
+AUROC_REPLICATES = 100  # assumed
+
+# Computing time
+
+TIMING = replace(TABLE[300], k=400, n=600, density=0.01, within=None)  # stated, except the size
+TIMING_LAYOUTS = ("uniform", "clustered")  # stated
+TIMING_QUANTILES = (0.05, 0.15)  # stated; edges are assumed uniform within the radius
+TIMING_REPLICATES = 500  # stated
+
+# The theorems, which the paper does not simulate: all assumed
+
+THEORY = replace(TABLE[100], layout="uniform", quantile=0.05, density=0.01, size=0.4)
+THEORY_REPLICATES = 100
+THEORY_N = (400, 800, 1600, 3200)
+THEORY_DENSITIES = (0.005, 0.01, 0.02)
+THEORY_RADIUS_QUANTILES = (0.05, 0.2, 1.0)  # the radius that the fit is given
+THEORY_LAM = 2.0  # lam = 2 sqrt(log p(0, radius) / N)
+SAMPLING_N = 600
+SAMPLING_DELTA = 0.05  # as a share of the true radius
+SAMPLING_SIZES = (2, 5, 10, 20, 40)  # the expected number of sampled nodes
+SAMPLING_ODDS = 4.0  # how much likelier a targeted design is to take a node with a long edge
+SAMPLING_DRAWS = 10  # samples per design and replicate
+
+# Both applications
+
+MAX_MISSING = 0.1  # stated, as are the logarithm, a cubic spline and linear interpolation
+SPLINE_KNOTS = 12  # assumed: per year, periodic
+APPLICATION_SEEDS = 20  # assumed
+
+# Ozone
+
+OZONE_BOUND = 250.0  # stated, in miles
+OZONE_CITIES = 15  # stated; see ozone_design for the assumed rule that picks them
+OZONE_HIGH, OZONE_LOW = 0.99, 0.01  # stated
+OZONE_EXCLUDED = 91 / 444  # stated; see ozone_design for the assumed rule that picks them
+OZONE_NEIGHBOUR = 5  # assumed: the distance to this nearest monitor measures sparseness
+OZONE_CITY_MILES = 30.0  # assumed: a city's reach, for monitors that name no metropolitan area
+OZONE_TEST_SHARE = 0.2  # assumed: the last year of five is held out
+
+# The Gulf region
+
+GULF_SAMPLE = 20  # stated: stratified by pollutant, in proportion
+GULF_HUB_EDGES = 18  # stated
+GULF_CLUSTER_SERIES = 10  # assumed: the fewest series that count as a cluster

@@ -1,0 +1,109 @@
+"""The three methods that the paper compares.
+
+A method is a function of a `Draw` and a seed. It returns anything with ``coef_`` and ``scores_``
+of shape (lags, k, k), such as a fitted `SpatialVAR`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+import cvxvar
+from paper_repro import settings
+from paper_repro.generator import Draw, Scenario, generate
+from paper_repro.metrics import auroc, measure
+from paper_repro.runner import Rows
+
+Method = Callable[[Draw, int], Any]
+
+
+class SameBound(cvxvar.StabilitySelection):
+    """Stability selection with one nominal bound on false edges, whatever the radius.
+
+    ``q`` and ``threshold`` are the values with no radius. If a radius keeps a share ``f`` of the
+    candidates, ``q`` is scaled by ``f ** 0.25``, as in the library's default, and the threshold
+    rises so that the bound ``q ** 2 / (p * (2 * threshold - 1))`` stays as it was.
+    """
+
+    def select(self, problem: cvxvar.VARProblem, random_state: Any = None) -> Any:
+        given = self.get_params()
+        everything = len(problem.equations) * len(problem.space) * problem.lags
+        share = len(problem.terms) / everything
+        threshold = 0.5 + (given["threshold"] - 0.5) / math.sqrt(share)
+        given["q"] = max(round(given["q"] * share**0.25), 1)
+        given["threshold"] = min(threshold, settings.HIGHEST_THRESHOLD)
+        return cvxvar.StabilitySelection(**given).select(problem, random_state)
+
+
+def step_one(k: int, sample: Any = None, significance: float | None = None) -> cvxvar.FarthestEdge:
+    """The paper's Step 1 for ``k`` series, by default on a uniform sample."""
+    strict = {"threshold": settings.STEP_ONE_THRESHOLD, "significance": significance}
+    tuning = cvxvar.StabilitySelection(q=_q(k), **settings.SELECTION | strict)
+    sample = min(settings.STEP_ONE_SAMPLE, k) if sample is None else sample
+    return cvxvar.FarthestEdge(sample, tuning=tuning)
+
+
+def model(space: cvxvar.Space, radius: Any, seed: Any, **changes: Any) -> cvxvar.SpatialVAR:
+    """An unfitted model with the suite's settings, and any other arguments of `SpatialVAR`."""
+    tuning = SameBound(q=_q(len(space)), **settings.SELECTION)
+    chosen = settings.MODEL | {"radius": radius, "tuning": tuning, "random_state": seed}
+    return cvxvar.SpatialVAR(space, **chosen | changes)
+
+
+def lasso(draw: Draw, seed: int) -> cvxvar.SpatialVAR:
+    """No radius."""
+    return model(draw.space, math.inf, seed).fit(draw.series)
+
+
+def two_step(draw: Draw, seed: int) -> cvxvar.SpatialVAR:
+    """The radius is the farthest edge that Step 1 selects."""
+    return model(draw.space, step_one(len(draw.space)), seed).fit(draw.series)
+
+
+def two_step_tested(draw: Draw, seed: int) -> cvxvar.SpatialVAR:
+    """As `two_step`, but Step 1's edges must also pass the library's t-test."""
+    rule = step_one(len(draw.space), significance=settings.STEP_ONE_TEST)
+    return model(draw.space, rule, seed).fit(draw.series)
+
+
+def oracle(draw: Draw, seed: int) -> cvxvar.SpatialVAR:
+    """The radius is the longest true edge."""
+    return model(draw.space, draw.radius, seed).fit(draw.series)
+
+
+METHODS: dict[str, Method] = {"lasso": lasso, "two_step": two_step, "oracle": oracle}
+LABELS = {
+    "lasso": "Plain lasso",
+    "two_step": "Two-step",
+    "oracle": "Oracle",
+    "two_step_tested": "Two-step, t-test",
+    "bound": "Two-step, given bound",
+}
+COLOURS = {
+    "lasso": "#c0392b",
+    "two_step": "#2b6cb0",
+    "oracle": "#009e73",
+    "two_step_tested": "#8e44ad",
+}
+
+
+def compare(case: tuple[Scenario, Mapping[str, Method]], rng: np.random.Generator) -> Rows:
+    """One replicate: fit every method to one draw, with one seed, and measure each."""
+    scenario, methods = case
+    draw, seed, rows = generate(scenario, rng), int(rng.integers(2**63)), []
+    for name, method in methods.items():
+        fit = method(draw, seed)
+        coef, scores = fit.coef_, fit.scores_
+        row = {"method": name, **measure(draw.coef, coef, scores)}
+        row["auroc_selected"] = auroc(draw.coef != 0, scores * (coef != 0))
+        row["radius_ratio"] = float(np.max(getattr(fit, "radius_", math.nan))) / draw.radius
+        rows.append(row | {"too_few_pairs": draw.too_few_pairs, "unstable": draw.unstable})
+    return rows
+
+
+def _q(k: int) -> int:
+    return max(round(settings.Q_SHARE * k), 2)
