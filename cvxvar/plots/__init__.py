@@ -6,6 +6,9 @@ from cvxvar.plots.frequencies import selection_frequencies
 from cvxvar.plots.matrix import heat_map
 from cvxvar.plots.network_map import network
 from cvxvar.plots.paths import coefficient_paths
+from cvxvar.plots.residuals import residual_correlation
+from cvxvar.plots.responses import impulse_responses
+from cvxvar.plots.shock_map import shock_map
 from cvxvar.plots.validation import validation_curve
 
 __all__ = [
@@ -13,7 +16,10 @@ __all__ = [
     "edge_distances",
     "forecast",
     "heat_map",
+    "impulse_responses",
     "network",
+    "residual_correlation",
     "selection_frequencies",
+    "shock_map",
     "validation_curve",
 ]

@@ -20,8 +20,6 @@ from cvxvar.space import Space
 if TYPE_CHECKING:
     from cvxvar.estimator import SpatialVAR
 
-HEAT_MAP_SIZE = 6.6, 5.8
-
 # White is kept for exact zeros, so the scale jumps over it and a small edge stays visible.
 _SCALE = LinearSegmentedColormap.from_list(
     "signs",
@@ -78,7 +76,7 @@ def heat_map(
     order = np.arange(k) if k <= _MOST_NAMES else _neighbours_together(model)
     if group is not None:
         order = order[np.argsort(group.codes[order], kind="stable")]
-    ax = style.axes(ax, HEAT_MAP_SIZE)
+    ax = style.axes(ax, (6.6, 5.8))
 
     block = math.ceil(k / _MOST_CELLS)
     size, cell = math.ceil(k / block), np.argsort(order) // block

@@ -117,11 +117,20 @@ def hub_table(model: SpatialVAR, rows: int) -> Table:
                 f"{hub.out_degree:,}",
                 f"{hub.in_degree:,}",
                 f"{hub.out_strength:.2f}",
-                length(hub.reach, model.space_.unit),
+                _distance(hub.reach, hubs["reach"], model),
             ]
             for hub in hubs.itertuples()
         ],
     )
+
+
+def _distance(value: float, column: pd.Series, model: SpatialVAR) -> str:
+    """A distance with as many decimals as give its column's largest four digits."""
+    if math.isinf(value):
+        return "no path"
+    largest = column[np.isfinite(column)].max()
+    decimals = max(3 - math.floor(math.log10(largest)), 0) if largest else 0
+    return f"{value:,.{decimals}f} {model.space_.unit or ''}".strip()
 
 
 def _share_inside(model: SpatialVAR) -> float:
@@ -203,12 +212,11 @@ def _structure(model: SpatialVAR, edges: int) -> str:
     if len(sizes) == 1:
         return "Every series is connected to the rest."
     alone = f", and {sizes.count(1):,} with a single series" * (1 in sizes)
-    return (
-        f"It falls into {len(sizes):,} separate parts: the largest with {sizes[0]:,} series{alone}."
-    )
+    return f"The network falls into {len(sizes):,} separate parts: the largest with {sizes[0]:,} series{alone}."
 
 
 def _edge_table(model: SpatialVAR, between: pd.DataFrame) -> Table:
+    strongest = between[::-1].head(_ROWS)
     return Table(
         ["source", "target", "lag", "coefficient", "standardised", "distance", "score"],
         [
@@ -218,10 +226,10 @@ def _edge_table(model: SpatialVAR, between: pd.DataFrame) -> Table:
                 str(edge.lag),
                 f"{edge.coefficient:#.3g}",
                 f"{edge.effect:.3f}",
-                length(edge.distance, model.space_.unit),
+                _distance(edge.distance, strongest["distance"], model),
                 f"{edge.score:.2f}",
             ]
-            for edge in between[::-1].head(_ROWS).itertuples()
+            for edge in strongest.itertuples()
         ],
         labels=2,
     )

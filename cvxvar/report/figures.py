@@ -15,13 +15,12 @@ from matplotlib.figure import Figure
 
 from cvxvar import plots
 from cvxvar.analysis.network import Groups, pairs
-from cvxvar.plots.matrix import HEAT_MAP_SIZE
 from cvxvar.plots.network_map import figure_size
 
 if TYPE_CHECKING:
     from cvxvar.estimator import SpatialVAR
 
-_CHART = 5.0, 3.7
+_CHART, _MATRIX = (5.0, 3.7), (5.2, 4.7)
 # The browser draws the text, so it has every script's glyphs. A fixed salt gives the same bytes.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "cvxvar"}
 _MOST_VECTOR_MARKS = 300
@@ -31,10 +30,11 @@ _MOST_PAIRS = 10**7
 
 @dataclass(frozen=True)
 class Picture:
-    """A data URL, and the picture's own width in CSS pixels."""
+    """A data URL, its own width in CSS pixels, and any other version for narrow screens."""
 
     source: str
     width: int
+    narrow: str | None
 
 
 def draw(
@@ -52,30 +52,34 @@ def draw(
         "step1": (step1 and len(step1.edges), partial(plots.edge_distances, step=1)),
         "distances": (linked, plots.edge_distances),
         "shares": (linked and modest, partial(plots.edge_distances, share=True)),
+        "residuals": (len(model.names_) > 1 and modest, plots.residual_correlation),
         "frequencies": ("n_subsamples" in model.details_ and modest, plots.selection_frequencies),
         "lam": (model.curve_ is not None, plots.validation_curve),
         "lags": (model.lag_errors_ is not None, partial(plots.validation_curve, over="lags")),
     }
-    sizes = {"map": size, "mixed": size, "matrix": HEAT_MAP_SIZE}
+    sizes = {"map": size, "mixed": size, "matrix": _MATRIX}
     pictures = {}
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as log:
         warnings.simplefilter("always", UserWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for name, (applies, plot) in charts.items():
             if applies:
-                figure = Figure(figsize=sizes.get(name, _CHART), layout="constrained")
-                plot(model, figure.add_subplot())
-                pictures[name] = _picture(figure)
+                width, height = sizes.get(name, _CHART)
+                drawn, narrow = partial(plot, model), None
+                if width > _MATRIX[0]:  # Shrunk to a phone, a map's text would be unreadable.
+                    narrow = _svg(drawn, (_CHART[0], height * _CHART[0] / width + 0.9))
+                pictures[name] = Picture(_svg(drawn, (width, height)), round(96 * width), narrow)
     return pictures, [str(each.message) for each in log if issubclass(each.category, UserWarning)]
 
 
-def _picture(figure: Figure) -> Picture:
+def _svg(plot: Callable[..., Any], size: tuple[float, float]) -> str:
+    figure = Figure(figsize=size, layout="constrained")
+    plot(figure.add_subplot())
     for ax in figure.axes:
         for marks in ax.collections:
             # Thousands of curves would make the file megabytes, and scrolling slow.
             crowd = max(len(marks.get_paths()), len(marks.get_offsets())) > _MOST_VECTOR_MARKS
             marks.set_rasterized(crowd or marks.get_gid() == "outlines")
     file = io.BytesIO()
-    figure.savefig(file, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
-    source = "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
-    return Picture(source, round(96 * figure.get_figwidth()))
+    figure.savefig(file, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
