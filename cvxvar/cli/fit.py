@@ -4,34 +4,30 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from cvxvar.cli import options
+from cvxvar.cli import choices, options
 from cvxvar.cli.folder import staged
 from cvxvar.cli.messages import plain_messages
 from cvxvar.cli.reading import file_options, in_flags
-from cvxvar.errors import listing
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from cvxvar.data.panel import Panel
+from cvxvar.cli.sources import Source
 
 
 @click.command()
-@click.argument("series", type=options.FILE)
+@click.argument("series", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option(
     "--positions", type=options.FILE, help="Table of coordinates, unless SERIES holds them."
 )
+@options.epa
 @options.out
 @click.option(
     "--radius",
     default="estimate",
-    type=options.number_or_name,
+    type=options.number_or(*choices.RULES, infinite=True),
     metavar="NUMBER|inf|RULE",
-    help="Longest possible edge, inf for no limit, or the rule that estimates it.",
+    help=f"Longest possible edge, inf for no limit, or a rule: {', '.join(choices.RULES)}.",
 )
 @click.option(
     "--unit",
@@ -40,12 +36,33 @@ if TYPE_CHECKING:
     help="Unit of distances between longitudes and latitudes.",
 )
 @click.option("--lags", default=1, type=click.IntRange(min=1), help="Order of the autoregression.")
+@click.option(
+    "--tuning",
+    type=options.number_or(*choices.TUNERS),
+    metavar="LAM|NAME",
+    help=f"A fixed penalty level, or how to choose edges: {', '.join(choices.TUNERS)}. The default "
+    "is stability, unless the radius rule has its own.",
+)
+@click.option(
+    "--factors",
+    default=0,
+    type=click.IntRange(min=0),
+    help="Common factors to control for, such as shared weather.",
+)
+@click.option(
+    "--sample", type=click.IntRange(min=1), help="How many series the radius is estimated from."
+)
+@click.option(
+    "--stratify",
+    metavar="COLUMN",
+    help="Column of the positions to stratify that sample by; with --epa, the pollutant.",
+)
 @click.option("--log", is_flag=True, help="Take logarithms; zeros and negatives are allowed.")
 @click.option("--deseasonalize", is_flag=True, help="Remove a cubic-spline season.")
 @click.option(
     "--period",
     multiple=True,
-    type=options.number_or_name,
+    type=options.number_or("day", "week", "year"),
     metavar="day|week|year|ROWS",
     help="The season's cycle, if not the usual one. Can be repeated.",
 )
@@ -67,15 +84,21 @@ if TYPE_CHECKING:
 @options.seed
 @options.jobs
 @options.spreadsheet
+@options.min_complete
 @file_options
 def fit(
     *,
-    series: Path,
+    series: tuple[Path, ...],
     positions: Path | None,
+    epa: bool,
     out: Path,
     radius: float | str,
     unit: str,
     lags: int,
+    tuning: float | str | None,
+    factors: int,
+    sample: int | None,
+    stratify: str | None,
     log: bool,
     deseasonalize: bool,
     period: tuple[float | str, ...],
@@ -87,26 +110,40 @@ def fit(
     seed: int,
     jobs: int,
     spreadsheet: bool,
+    min_complete: float,
     **reading: Any,
 ) -> None:
     """Fit a network to the table SERIES, and forecast it.
 
-    SERIES has a column of dates and one per station, or a row per date and station. Forecasts are
-    in the original units. The options from --time on are needed only if a message asks for one.
+    SERIES has a column of dates and one per station, or a row per date and station. With --epa it
+    is any number of EPA's daily files. Forecasts are in the original units. The options from --time
+    on are needed only if a message asks for one.
     """
-    if period and not deseasonalize:
-        raise click.UsageError("--period describes a season, so it needs --deseasonalize.")
-    with plain_messages() as warned, staged(out, [series, positions, outlines]) as folder:
+    source = Source(series, epa, min_complete, reading)
+    if not deseasonalize:
+        options.refuse_given(["period"], "describes a season, so it needs --deseasonalize")
+    if not isinstance(radius, str):
+        options.refuse_given(["sample", "stratify"], "is for estimating a radius, but one is given")
+    with plain_messages() as warned, staged(out, [*series, positions, outlines]) as folder:
+        # The data come before the other imports, so that a bad file is reported without that wait.
+        panel = source.read(positions, unit)
+        if panel.space is None:
+            raise ValueError(
+                f"{source.name} holds no coordinates. Give them with --positions FILE."
+            )
+        notes = [in_flags(note) for note in panel.notes]
+        mixed = epa and panel.stations is not None and panel.stations["pollutant"].nunique() > 1
+        membership = choices.column(panel, groups or ("pollutant" if mixed else None), "--groups")
+        if mixed and stratify is None and choices.draws_sample(radius):
+            stratify = "pollutant"
+        if (strata := choices.column(panel, stratify, "--stratify")) is not None:
+            notes.append(f"Stratified Step 1's sample by {strata.name}.")
+
         from cvxvar.cli.results import Results
-        from cvxvar.data.panel import read_panel
         from cvxvar.data.preprocessing import Preprocessor
         from cvxvar.estimator import SpatialVAR
         from cvxvar.plots.outlines import read_outlines
 
-        panel = read_panel(series, positions, unit=unit, **reading)
-        if panel.space is None:
-            raise ValueError(f"{series} holds no coordinates. Give them with --positions FILE.")
-        membership = _column(panel, groups)
         if outlines is not None:
             read_outlines(outlines, panel.space)  # A bad file should not cost a whole fit.
         preprocessing = Preprocessor(
@@ -119,18 +156,20 @@ def fit(
         model = SpatialVAR(
             panel.space,
             lags=lags,
-            radius=radius,
+            radius=choices.rule(radius, sample, strata),
+            tuning=choices.tuner(tuning),
             n_jobs=jobs,
             progress=sys.stderr.isatty(),
             random_state=seed,
             preprocessing=preprocessing,
             missing="raise" if gaps == "fill" else "drop",
+            n_factors=factors,
         ).fit(panel.series)
         results = Results(
             model=model,
-            source=click.format_filename(series, shorten=True),
+            source=source.name,
             steps=steps,
-            notes=[*map(in_flags, panel.notes), *model.preprocessing_.notes_],
+            notes=[*notes, *model.preprocessing_.notes_],
             warnings=warned,
             settings=options.given(),
             groups=membership,
@@ -139,16 +178,3 @@ def fit(
         )
         results.write(folder)
     results.show(out)
-
-
-def _column(panel: Panel, name: str | None) -> pd.Series | None:
-    if name is None:
-        return None
-    columns = {} if panel.stations is None else dict(panel.stations.items())
-    for heading, column in columns.items():
-        if str(heading).casefold() == name.casefold():
-            return column
-    raise ValueError(
-        f"--groups names {name!r}, but besides names and coordinates the positions have "
-        f"{'only ' + listing(columns, 20) if columns else 'no columns'}."
-    )

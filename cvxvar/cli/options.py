@@ -1,24 +1,50 @@
 """Option types, and the options that several commands share."""
 
 import math
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+MODEL_FILE = "model.cvxvar"
 
 
-def number_or_name(text: str) -> float | str:
-    """A number of at least 0 (``inf`` too), or else a name for the library to check."""
-    try:
-        number = float(text)
-    except ValueError:
-        if not text[:1].isalpha():
-            raise ValueError(f"{text!r} is not a plain number, such as 250 or 2.5.") from None
-        return text
-    if math.isnan(number) or number < 0:
-        raise ValueError(f"{text} is not a number of at least 0.")
-    return number
+def number_or(*names: str, infinite: bool = False) -> Callable[[str], float | str]:
+    """The type of an option that takes a number of at least 0, or a name in any letter case."""
+
+    def convert(text: str) -> float | str:
+        if (name := text.strip().lower()) in names:
+            return name
+        try:
+            number = float(text)
+        except ValueError:
+            raise ValueError(
+                f"{text!r} is neither a plain number, such as 2.5, nor one of {', '.join(names)}."
+            ) from None
+        if not number >= 0 or (math.isinf(number) and not infinite):
+            raise ValueError(
+                f"{text} is not a {'' if infinite else 'finite '}number of at least 0."
+            )
+        return number
+
+    return convert
+
+
+def refuse_given(names: Iterable[str], reason: str) -> None:
+    """End with a usage error if the user gave any of these options, which would do nothing."""
+    context, names = click.get_current_context(), list(names)
+    for option in context.command.params:
+        given = context.get_parameter_source(str(option.name)) is ParameterSource.COMMANDLINE
+        if given and option.name in names:
+            raise click.UsageError(f"{option.opts[0]} {reason}.")
+
+
+def _a_folder(context: click.Context, parameter: click.Parameter, value: Path) -> Path:
+    if value.suffix.lower() in (".csv", ".cvxvar", ".html") and not value.is_dir():
+        raise click.BadParameter(f"{value} looks like a file; give a folder for the results.")
+    return value
 
 
 def _some_jobs(context: click.Context, parameter: click.Parameter, value: int) -> int:
@@ -31,7 +57,18 @@ out = click.option(
     "--out",
     required=True,
     type=click.Path(file_okay=False, path_type=Path),
+    callback=_a_folder,
     help="Folder for the results; made if need be.",
+)
+epa = click.option(
+    "--epa", is_flag=True, help="SERIES are EPA's daily files, or folders or patterns of them."
+)
+min_complete = click.option(
+    "--min-complete",
+    default=0.0,
+    type=click.FloatRange(0, 100),
+    metavar="PERCENT",
+    help="With --epa: drop days with fewer of their observations.",
 )
 steps = click.option(
     "--steps", default=7, type=click.IntRange(1, 100_000), help="Time steps to forecast."
@@ -49,7 +86,11 @@ spreadsheet = click.option(
 
 def given() -> dict[str, object]:
     """The running command's options as strict JSON values, in which infinity is ``"inf"``."""
-    return {
-        name: str(value) if isinstance(value, Path) or value == math.inf else value
-        for name, value in sorted(click.get_current_context().params.items())
-    }
+    values = click.get_current_context().params
+    return {name: _plain(values[name]) for name in sorted(values)}
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, Path) or value == math.inf else value

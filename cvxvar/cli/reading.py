@@ -20,6 +20,21 @@ _OPTIONS: dict[str, tuple[str, str | list[str], str]] = {
     "sheet": ("--sheet", "NAME", "Worksheet, or file in a zip archive."),
 }
 _KEYWORD = re.compile(rf"(?<![\w'\"])({'|'.join(_OPTIONS)})=(?:(['\"])(.*?)\2|(NAME))")
+# The library's other advice, and the same for the command line.
+_ADVICE = {
+    r"\bmissing=(['\"])drop\1": "--gaps drop",
+    r"\bmax_missing\b": "--max-missing",
+    r"\bgaps with preprocessing=Preprocessor\(\)": "gaps with --gaps fill",
+    r"\b(?:tuning=)?RollingCV\(\)": "--tuning cv",
+    r"\b(?:tuning=)?InformationCriterion\(\)": "--tuning bic",
+    r"\bmin_complete=(?=\d)": "--min-complete ",
+    r"\bn_factors=(?=\d)": "--factors ",
+    r"(?<![\w'\"])(lags|tuning|period|radius|level)=(?=\d|inf\b)": r"--\1 ",
+    r"\bradius=(['\"])([a-z]+)\1": r"--radius \2",
+    r"\bread_epa \(--epa\)": "--epa",
+    r"\buse read_panel\b": "leave out --epa",
+    r"\b([Pp]ass|as) exog\b": r"\1 --exog FILE",
+}
 
 
 def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -34,6 +49,6 @@ def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def in_flags(message: str) -> str:
     """The library's message, with its advice about keywords restated for the command line."""
-    message = re.sub(r"\bmissing=(['\"])drop\1", "--gaps drop", message)
-    message = re.sub(r"\bmax_missing\b", "--max-missing", message)
+    for keyword, flag in _ADVICE.items():
+        message = re.sub(keyword, flag, message)
     return _KEYWORD.sub(lambda m: f"{_OPTIONS[m[1]][0]} {shlex.quote(m[4] or m[3])}", message)

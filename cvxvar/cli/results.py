@@ -14,8 +14,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cvxvar import __version__
-from cvxvar.cli import tables
+from cvxvar.cli import history, tables
+from cvxvar.cli.options import MODEL_FILE
 from cvxvar.plots.network_map import figure_size, network
+from cvxvar.report import write_report
 
 if TYPE_CHECKING:
     from cvxvar.estimator import SpatialVAR
@@ -29,7 +31,7 @@ class Results:
     source: str
     steps: int
     notes: list[str]
-    # Still growing while files are written, which is why the summary is written last.
+    # Still growing while files are written, which is why the report and summary come last.
     warnings: list[str]
     settings: dict[str, Any]
     simulation: dict[str, Any] | None = None
@@ -47,7 +49,7 @@ class Results:
         """Print the summary."""
         summary = self.model.summary()
         notes = [note for note in self.notes if note not in summary and note not in self.warnings]
-        wrote = f"Wrote {', '.join(FILES)} to {out}"
+        wrote = f"Wrote {', '.join(FILES)} to {click.format_filename(out)}"
         click.echo(
             "\n".join([f"Data: {self.source}", *notes, "", summary, "", *self.closing, wrote])
         )
@@ -65,7 +67,7 @@ def _edges(results: Results, path: Path) -> None:
 
 
 def _forecast(results: Results, path: Path) -> None:
-    forecast = results.model.forecast(results.steps)
+    forecast = results.model.forecast(results.steps, history=history.completed(results.model, None))
     tables.write_forecast(forecast, path, spreadsheet=results.spreadsheet)
 
 
@@ -77,6 +79,22 @@ def _graph(results: Results, path: Path) -> None:
 
 def _map(results: Results, path: Path) -> None:
     results.figure().savefig(path, dpi=200, bbox_inches="tight", pad_inches=0.15)
+
+
+def _model(results: Results, path: Path) -> None:
+    results.model.save(path)
+
+
+def _report(results: Results, path: Path) -> None:
+    write_report(
+        results.model,
+        path,
+        title=results.source,
+        notes=[*results.notes, *results.closing],
+        warnings=list(results.warnings),
+        groups=results.groups,
+        outlines=results.outlines,
+    )
 
 
 def _summary(results: Results, path: Path) -> None:
@@ -97,5 +115,7 @@ FILES: dict[str, Callable[[Results, Path], None]] = {
     "graph.graphml": _graph,
     "forecast.csv": _forecast,
     "network.png": _map,
+    MODEL_FILE: _model,
+    "report.html": _report,
     "summary.json": _summary,
 }

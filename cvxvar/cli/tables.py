@@ -4,6 +4,7 @@ import csv
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from cvxvar.errors import DataWarning, listing
@@ -22,10 +23,37 @@ def write_forecast(forecast: pd.DataFrame, path: Path, *, spreadsheet: bool = Fa
     """Write a forecast with a first column of times, so that it reads back as a panel."""
     table = forecast.rename(columns=str)
     cells = _cells(list(table.columns), path, spreadsheet)
-    dated = isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex)
-    heading = str(table.index.name or ("date" if dated else "time"))
-    table = table.rename(columns=cells).rename_axis(_cell(heading, False))
+    table = table.rename(columns=cells).rename_axis(_heading(table.index))
     _write(table.reset_index(allow_duplicates=True), path, cells)
+
+
+def write_intervals(
+    forecast: pd.DataFrame,
+    lower: pd.DataFrame,
+    upper: pd.DataFrame,
+    level: float,
+    path: Path,
+    *,
+    spreadsheet: bool = False,
+) -> None:
+    """Write a row for each step and series."""
+    (steps, k), cells = forecast.shape, _cells(list(forecast.columns), path, spreadsheet)
+    parts = {"forecast": forecast, "lower": lower, "upper": upper}
+    table = pd.DataFrame(
+        {
+            "series": list(cells.values()) * steps,
+            "step": np.arange(1, steps + 1).repeat(k),
+            **{name: part.to_numpy().ravel() for name, part in parts.items()},
+            "level": level,
+        },
+        forecast.index.repeat(k).rename(_heading(forecast.index)),
+    )
+    _write(table.reset_index(allow_duplicates=True), path, cells)
+
+
+def _heading(index: pd.Index) -> str:
+    dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    return _cell(str(index.name or ("date" if dated else "time")), False)
 
 
 def _cell(name: str, spreadsheet: bool) -> str:

@@ -104,12 +104,13 @@ def describe(model: SpatialVAR, encode: Encoder) -> Node:
             )
         preprocessing = {"settings": encode(fitted), **(section(fitted, _PREPROCESSING) or {})}
     names = settings.keywords("SpatialVAR")
+    step2 = {**(section(model, _STEP2) or {}), "freedom_per_edge": float(model._freedom_per_edge())}
     return {
         "settings": {name: encode.or_name(getattr(model, name, None)) for name in names},
         "data": section(model, _DATA),
         "preprocessing": preprocessing,
         "step1": section(model.step1_, _STEP1),
-        "step2": section(model, _STEP2),
+        "step2": step2,
         "process": section(model._process, _PROCESS),
         "precision": section(model.precision_, _PRECISION),
     }
@@ -139,5 +140,6 @@ def restore(description: Node, decode: Decoder) -> SpatialVAR:
     model.feature_names_in_ = np.asarray(model.feature_names_in_, dtype=object)
     model.n_features_in_ = len(model.feature_names_in_)
     model.problem_ = NoProblem()
+    model._edge_freedom = float(description["step2"]["freedom_per_edge"])
     check_shapes(model)
     return model

@@ -17,6 +17,9 @@ def test_every_keyword_of_the_reader_is_an_option():
         ("Pass date_order='dmy' or decimal=','.", "Pass --date-order dmy or --decimal ,."),
         ("as in value='Max O3' or station=NAME", "as in --value 'Max O3' or --station NAME"),
         ("pass missing='?' or missing='drop'", "pass --missing-value '?' or --gaps drop"),
+        ("use tuning=RollingCV() or InformationCriterion().", "use --tuning cv or --tuning bic."),
+        ("as in tuning=0.1, or radius='robust'", "as in --tuning 0.1, or --radius robust"),
+        ("pass min_complete=75.", "pass --min-complete 75."),
         ("Series 'time=1' and runtime='x'", "Series 'time=1' and runtime='x'"),
     ],
 )

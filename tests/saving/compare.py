@@ -3,6 +3,7 @@ import pandas as pd
 from scipy import sparse
 
 NOT_SAVED = {"problem_", "selection", "problem"}
+LOADED_ONLY = {"_edge_freedom"}
 
 
 def assert_same(left, right, where="model"):
@@ -21,8 +22,8 @@ def assert_same(left, right, where="model"):
     elif isinstance(left, list | tuple):
         assert_same(dict(enumerate(left)), dict(enumerate(right)), where)
     elif isinstance(left, dict):
-        assert left.keys() == right.keys(), where
-        for key in left.keys() - NOT_SAVED:
+        assert left.keys() - LOADED_ONLY == right.keys() - LOADED_ONLY, where
+        for key in left.keys() - NOT_SAVED - LOADED_ONLY:
             assert_same(left[key], right[key], f"{where}.{key}")
     elif type(left).__module__.startswith("cvxvar"):
         assert_same(_state(left), _state(right), where)

@@ -1,0 +1,63 @@
+"""The library's objects for the names that ``cvxvar fit`` is given."""
+
+from __future__ import annotations
+
+import inspect
+from typing import TYPE_CHECKING, Any
+
+from cvxvar.errors import listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cvxvar.data.panel import Panel
+
+RULES = "estimate", "robust", "adaptive", "validated"
+TUNERS = "stability", "cv", "aic", "bic", "ebic"
+
+
+def tuner(name: str | float | None) -> Any:
+    """The ``tuning`` for one of `TUNERS`. None stays, since a rule may have its own default."""
+    import cvxvar
+
+    if not isinstance(name, str):
+        return name
+    if name == "stability":
+        return cvxvar.StabilitySelection()
+    return cvxvar.RollingCV() if name == "cv" else cvxvar.InformationCriterion(name)
+
+
+def draws_sample(radius: str | float) -> bool:
+    """Whether ``radius`` names a rule that works from a sample of the series."""
+    from cvxvar.radius.choice import as_rule
+
+    rule = as_rule(radius)
+    return rule is not None and "sample" in inspect.signature(type(rule)).parameters
+
+
+def rule(radius: str | float, size: int | None, strata: pd.Series | None) -> Any:
+    """The ``radius`` for a number or one of `RULES`, with Step 1's sample."""
+    from cvxvar.radius.choice import as_rule
+    from cvxvar.radius.sampling import StratifiedSample
+
+    if size is None and strata is None:
+        return radius
+    found = as_rule(radius)
+    if found is None or not draws_sample(radius):
+        flag = "--stratify" if size is None else "--sample"
+        raise ValueError(f"{flag} describes Step 1's sample, but --radius {radius} draws none.")
+    return found.set_params(sample=size if strata is None else StratifiedSample(strata, size))
+
+
+def column(panel: Panel, name: str | None, flag: str) -> pd.Series | None:
+    """The column of the stations' table that an option names."""
+    if name is None:
+        return None
+    columns = {} if panel.stations is None else dict(panel.stations.items())
+    for heading, values in columns.items():
+        if str(heading).casefold() == name.strip().casefold():
+            return values
+    raise ValueError(
+        f"{flag} names {name!r}, but besides names and coordinates the positions have "
+        f"{'only ' + listing(columns, 20) if columns else 'no columns'}."
+    )
