@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D, Bbox
 
 from cvxvar.arrays import Floats
@@ -91,7 +90,8 @@ def label_points(ax: Axes, xy: Floats, names: Sequence[str], others: Floats) -> 
             va="center",
             fontsize=7.5,
             parse_math=False,
-            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            # A box rather than a halo, which would turn the name into outlines in SVG and PDF.
+            bbox={"boxstyle": "round,pad=0.12", "fc": "white", "alpha": 0.8, "lw": 0},
             arrowprops={"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2},
             zorder=5,
             in_layout=False,

@@ -212,7 +212,10 @@ def _structure(model: SpatialVAR, edges: int) -> str:
     if len(sizes) == 1:
         return "Every series is connected to the rest."
     alone = f", and {sizes.count(1):,} with a single series" * (1 in sizes)
-    return f"The network falls into {len(sizes):,} separate parts: the largest with {sizes[0]:,} series{alone}."
+    return (
+        f"The network falls into {len(sizes):,} separate parts: the largest with {sizes[0]:,} "
+        f"series{alone}."
+    )
 
 
 def _edge_table(model: SpatialVAR, between: pd.DataFrame) -> Table:

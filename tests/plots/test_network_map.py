@@ -2,6 +2,7 @@ import io
 import json
 import math
 from itertools import combinations
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import networkx as nx
@@ -166,3 +167,20 @@ def test_without_axes_a_figure_is_made_for_a_fitted_model_only():
     ax = network(Given().fit(TRIANGLE, []))
     assert ax.figure is plt.gcf()
     plt.close(ax.figure)
+
+
+def test_widths_do_not_depend_on_the_units():
+    model = Given().fit(TRIANGLE, [("a", "b", 300.0), ("a", "c", 0.3)])
+    model.series_ *= [1, 1000, 1]
+    first, second = part(network(model, Figure().add_subplot()), "edges").get_linewidths()
+    assert first == pytest.approx(second)
+
+
+def test_undirected_edges_are_straight_and_drawn_on_request():
+    model = Given().fit(TRIANGLE, [("a", "b", 0.3)])
+    edges = pd.DataFrame({"source": ["b"], "target": ["c"], "partial_correlation": [0.4]})
+    model.precision_ = SimpleNamespace(edges=edges)
+    ax = network(model, Figure().add_subplot(), undirected=True)
+    assert_allclose(part(ax, "undirected").get_segments(), [[[4, 0], [0, 3]]])
+    assert "1 undirected edge" in ax.get_title()
+    assert "undirected" not in network(model, Figure().add_subplot()).get_title()
