@@ -26,13 +26,20 @@ _SUFFIXES = {".csv", ".zip", ".gz", ".xlsx", ".parquet"}
 _VALID_PERCENT = 75
 
 
+class _LocatedPanel(Panel):
+    """Tells type checkers that EPA's files always give positions."""
+
+    space: Space
+    stations: pd.DataFrame
+
+
 def read_epa(
     paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     *,
     unit: str = "km",
     min_complete: float = 0,
     encoding: str | None = None,
-) -> Panel:
+) -> _LocatedPanel:
     """Read EPA's daily files, for any years and pollutants, as one panel.
 
     A series is one pollutant at one site. It is named like ``36-001-0012``, or like
@@ -227,7 +234,7 @@ def _panel(
     unit: str,
     several: bool,
     notes: list[str],
-) -> Panel:
+) -> _LocatedPanel:
     def at(row: int) -> str:
         return f"{files[rows['file'].iloc[row]]}, row {rows['row'].iloc[row]}"
 
@@ -253,4 +260,4 @@ def _panel(
     values[places, groups.ngroup().to_numpy()] = rows["value"].to_numpy()
     space = Space.geographic(stations.pop("longitude"), stations.pop("latitude"), unit, names)
     series = pd.DataFrame(values, index=grid.rename("date"), columns=names, copy=False)
-    return Panel(series, space, stations, tuple(notes))
+    return _LocatedPanel(series, space, stations, tuple(notes))
