@@ -62,7 +62,8 @@ class FarthestEdge(RadiusRule):
             warnings.warn(
                 f"Step 1 found no edge between different positions for its {len(nodes)} sampled "
                 "nodes, so the radius is 0. Sample more nodes, or give a radius."
-                + _OWN_PENALTY * (not isinstance(penalty, Elementwise)),
+                + _OWN_PENALTY
+                * (not isinstance(penalty, Elementwise)),
                 FitWarning,
                 stacklevel=2,
             )

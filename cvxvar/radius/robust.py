@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import pdtrc
 
+from cvxvar.arrays import Ints
 from cvxvar.errors import FitWarning, fraction
 from cvxvar.problem.var_problem import VARProblem
 from cvxvar.radius.bands import band_ends, band_of, band_table, between_series
@@ -28,6 +29,8 @@ from cvxvar.tuning.base import Tuner, as_tuner
 from cvxvar.tuning.significance import p_values
 
 _BANDS = 400
+# The log-likelihood that a step must add. Noise adds the first in about one fit of twenty.
+_PRICE, _PRICE_WHEN_QUIET = 5.0, 3.0
 
 
 @dataclass(repr=False)
@@ -56,7 +59,7 @@ class RobustRadius(RadiusRule):
     sample: Any = None
     _: KW_ONLY
     tuning: Any = None
-    significance: float = 0.01
+    significance: float = 0.003
 
     def estimate(
         self, problem: VARProblem, tuning: Tuner, random_state: Any = None
@@ -78,7 +81,7 @@ class RobustRadius(RadiusRule):
         band = band_of(ends, terms.distance[counted & between])
         edges = np.bincount(band, minlength=len(ends))
 
-        steps = fit_steps(edges, pairs) if len(ends) else Steps(ends, 0, ends > 0)
+        steps = _steps(edges, pairs)
         evidence = band_table(ends, pairs, edges, steps.rate)
         beyond_doubt = p[between].min(initial=1) * len(distance) < 0.01
         if steps.last or beyond_doubt or _above_chance(evidence, level):
@@ -91,6 +94,16 @@ class RobustRadius(RadiusRule):
         names = tuple(problem.series.columns[nodes])
         found = selection.edges[counted[support & ~terms.exogenous]].reset_index(drop=True)
         return RadiusEstimate(radius, "robust", names, found, evidence, details, selection)
+
+
+def _steps(edges: Ints, pairs: Ints) -> Steps:
+    if not len(edges):
+        return Steps(np.zeros(0), 0, np.zeros(0, dtype=bool))
+    steps = fit_steps(edges, pairs, _PRICE)
+    # A handful of edges cannot pay the full price, and are seldom false if all lie near the step.
+    if steps.last and edges[steps.last :].sum() <= 5:
+        return fit_steps(edges, pairs, _PRICE_WHEN_QUIET)
+    return steps
 
 
 def _conclude(

@@ -10,8 +10,6 @@ from scipy.special import xlogy
 
 from cvxvar.arrays import Bools, Floats, Ints
 
-# In log-likelihood. Noise alone buys a step at this price in about one fit of twenty.
-PRICE = 5.0
 # The 95% point of the likelihood ratio for the place of a change (Siegmund, 1988).
 _CRITICAL = -np.log(1 - np.sqrt(0.95))
 
@@ -34,8 +32,8 @@ class Steps:
     plausible: Bools
 
 
-def fit_steps(edges: Floats, pairs: Floats) -> Steps:
-    """Maximise the binomial log-likelihood, less `PRICE` per step, over falling step functions."""
+def fit_steps(edges: Ints, pairs: Ints, price: float) -> Steps:
+    """The falling steps with the highest binomial log-likelihood, less ``price`` per step."""
     found, seen = (np.concatenate([[0], np.cumsum(each)]) for each in (edges, pairs))
 
     def level(start: Ints | int, stop: Ints | int) -> tuple[Floats, Floats]:
@@ -46,7 +44,7 @@ def fit_steps(edges: Floats, pairs: Floats) -> Steps:
     knots = isotonic_regression(edges / pairs, weights=pairs, increasing=False).blocks
     best, paths = np.zeros(len(knots)), [[0]]
     for end in range(1, len(knots)):
-        value = best[:end] + level(knots[:end], knots[end])[1] - PRICE
+        value = best[:end] + level(knots[:end], knots[end])[1] - price
         best[end] = value.max()
         paths.append([*paths[int(value.argmax())], end])
     borders = knots[paths[-1]]
@@ -57,6 +55,6 @@ def fit_steps(edges: Floats, pairs: Floats) -> Steps:
     inner_rate, inner = level(np.minimum(knots[:, None], place), place)
     outer_rate, outer = level(place, len(edges))
     falls = (knots[:, None] < place) & (inner_rate > outer_rate)
-    profile = np.where(falls, best[:, None] + inner - PRICE, -np.inf).max(axis=0)
+    profile = np.where(falls, best[:, None] + inner - price, -np.inf).max(axis=0)
     profile[0] = 0
-    return Steps(rate, int(borders[-2]), profile + outer - PRICE >= best[-1] - _CRITICAL)
+    return Steps(rate, int(borders[-2]), profile + outer - price >= best[-1] - _CRITICAL)

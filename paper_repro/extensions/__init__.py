@@ -1,0 +1,1 @@
+"""Studies of what the library adds to the paper."""

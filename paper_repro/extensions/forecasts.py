@@ -1,0 +1,122 @@
+"""One-step forecasts of real panels under each radius option."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import cvxvar
+from paper_repro import panels, settings
+from paper_repro.output import save_table
+from paper_repro.runner import Options, Rows, replicate
+
+TEST_SHARE = 0.2
+# Whether each is an EPA panel, which gets the paper's preprocessing. Wind gets no logarithm.
+PANELS = {"epa_ozone_us": True, "epa_gulf": True, "irish_wind": False}
+
+_AR, _LASSO = "Own AR", "Plain lasso, validated"
+_QUICK_SERIES, _QUICK_DAYS, _BLOCK = 12, 500, 14
+
+
+@dataclass(frozen=True)
+class Case:
+    """A panel's folder, and the arguments of the `SpatialVAR` that is fitted to it."""
+
+    folder: Path
+    arguments: dict[str, Any]
+    quick: bool
+
+
+def models() -> dict[str, dict[str, Any]]:
+    """The arguments of each row's model."""
+    validated = {"tuning": cvxvar.RollingCV()}
+    concave = {"penalty": cvxvar.MCP(), "tuning": cvxvar.RollingCV(n_lams=20, lam_ratio=0.02)}
+    ridge = {"penalty": cvxvar.Ridge(), "tuning": cvxvar.RollingCV(np.geomspace(100, 0.001, 16))}
+    free = {"penalty": cvxvar.L1(free_own_lags=True)}
+    return {
+        _AR: {"radius": math.inf, "constraints": cvxvar.Forbid(_others), "tuning": 0.0},
+        "Ridge, validated": {"radius": math.inf, **ridge},
+        _LASSO: {"radius": math.inf, **validated},
+        "estimate": {"radius": "estimate"},
+        "robust": {"radius": "robust"},
+        "adaptive": {"radius": "adaptive"},
+        "validated": {"radius": "validated"},
+        "adaptive, RollingCV": {"radius": "adaptive", **validated},
+        "adaptive, RollingCV, free own lags": {"radius": "adaptive", **validated, **free},
+        "adaptive, RollingCV, 5 factors": {"radius": "adaptive", **validated, "n_factors": 5},
+        "adaptive, RollingCV, MCP": {"radius": "adaptive", **concave},
+        "No radius, RollingCV, MCP": {"radius": math.inf, **concave},
+    }
+
+
+def run(options: Options) -> None:
+    """Write forecasts.csv and forecasts.md, for those of the panels that the data folder has."""
+    if options.k or options.replicates:
+        raise ValueError("--k and --replicates do not apply: each model is fitted once per panel.")
+    found = [name for name in PANELS if options.data and (options.data / name).is_dir()]
+    if options.data is None or not found:
+        raise ValueError(
+            f"This needs --data DIR with at least one of the folders {', '.join(PANELS)}, each "
+            "holding series.csv and stations.csv."
+        )
+    tables = []
+    for name in found:
+        folder = options.data / name
+        cases = {label: Case(folder, given, options.quick) for label, given in models().items()}
+        rows = replicate(options, f"forecasts-{name}", evaluate, cases, 1)
+        tables.append(summarise(rows).assign(panel=name).set_index("panel").reset_index())
+    save_table(pd.concat(tables), options.out, "forecasts")
+
+
+def evaluate(case: Case, rng: np.random.Generator) -> Rows:
+    """Fit one model to the earlier days, and give its squared error on each later one.
+
+    Errors are on the preprocessed scale, in units of each series' training variance. Only
+    observed values are scored, and gaps in the predictors are filled from earlier days alone.
+    """
+    series_file = next(case.folder.glob("series.csv*"))
+    panel = cvxvar.read_panel(series_file, case.folder / "stations.csv", unit="mi")
+    series = panel.series.iloc[:_QUICK_DAYS, :_QUICK_SERIES] if case.quick else panel.series
+    split = round(len(series) * (1 - TEST_SHARE))
+    preprocessor = panels.preprocessor().set_params(log=PANELS[case.folder.name])
+    train = preprocessor.fit_transform(series[:split])
+    model = cvxvar.SpatialVAR(
+        panel.space.subset(np.arange(series.shape[1])),
+        random_state=rng,
+        **settings.MODEL | case.arguments,
+    ).fit(train)
+    known = preprocessor.transform(series, causal=True)[split - model.lags_ :]
+    errors = (known - model.predict(known))[model.lags_ :].where(series[split:].notna())
+    squares = (errors / train.std()) ** 2
+    daily = {"sums": squares.sum(axis=1).tolist(), "counts": squares.count(axis=1).tolist()}
+    between = int((model.edges_["source"] != model.edges_["target"]).sum())
+    return [{"edges": between, "radius": model.radius_, **daily}]
+
+
+def summarise(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each model's error over the own AR's and the lasso's, and its edges between series."""
+    rows = rows.set_index("case")
+    sums = pd.DataFrame(rows["sums"].to_dict())
+    total = sums.sum()
+    over_lasso = total / total[_LASSO]
+    # Errors on nearby days are alike, so the standard error comes from blocks of days.
+    blocks = sums.groupby(np.arange(len(sums)) // _BLOCK).sum()
+    excess = blocks - np.outer(blocks[_LASSO], over_lasso)
+    table = {
+        "mse": total / rows["counts"].map(sum),
+        "over_ar": total / total[_AR],
+        "over_lasso": over_lasso,
+        "se": excess.sem() / blocks[_LASSO].mean(),
+        "edges": rows["edges"],
+        "radius_miles": rows["radius"].mask(rows.index == _AR),
+    }
+    return pd.DataFrame(table).rename_axis("model").reset_index()
+
+
+def _others(terms: cvxvar.Terms) -> np.ndarray:
+    return ~terms.own

@@ -1,0 +1,127 @@
+"""The robust and adaptive radius, on the paper's designs and on others."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import cvxvar
+from paper_repro import methods, settings
+from paper_repro.generator import Draw, Scenario, generate
+from paper_repro.metrics import measure
+from paper_repro.output import save_table
+from paper_repro.runner import Options, Rows, replicate
+
+NEAR = 0.8, 1.25
+FACTOR_PERSISTENCE = 0.7
+
+_LASSO, _ORACLE, _PAPER = "Plain lasso", "Oracle", "Paper's rule"
+_NEW = "robust", "adaptive", "adaptive, exponential"
+
+
+@dataclass(frozen=True)
+class Design:
+    """A scenario, the methods to fit, and the typical loading of a hidden factor on its errors."""
+
+    scenario: Scenario
+    methods: tuple[str, ...]
+    loading: float = 0.0
+
+
+def table_design(k: int) -> Design:
+    """A column of the paper's table."""
+    return Design(settings.TABLE[k], (_PAPER, _ORACLE, f"{_ORACLE}, defaults", *_NEW))
+
+
+def other_designs() -> dict[str, Design]:
+    """Each changes one thing in the table's design with 100 series."""
+    base, fitted = settings.TABLE[100], (_LASSO, f"{_LASSO}, defaults", _PAPER, *_NEW)
+    return {
+        "uniform positions": Design(replace(base, layout="uniform"), fitted),
+        "2 lags": Design(replace(base, lags=2), fitted),
+        "mixed sizes": Design(replace(base, size=(0.05, 0.6)), fitted),
+        "heavy tails": Design(replace(base, noise="t"), fitted),
+        "hidden factor": Design(base, fitted, loading=0.5),
+        "no spatial structure": Design(replace(base, layout="uniform", quantile=1.0), fitted),
+    }
+
+
+def run(options: Options) -> None:
+    """Write table and designs, each as .csv and .md."""
+    sizes = options.sizes(list(settings.TABLE))
+    cases = {k: table_design(k) for k in (sizes[:1] if options.quick else sizes)}
+    rows = replicate(options, "radius-table", compare, cases, options.count(100))
+    save_table(summarise(rows, _ORACLE).rename(columns={"case": "k"}), options.out, "table")
+    rows = replicate(options, "radius-designs", compare, other_designs(), options.count(50, 1))
+    save_table(summarise(rows, _LASSO).rename(columns={"case": "design"}), options.out, "designs")
+
+
+def compare(design: Design, rng: np.random.Generator) -> Rows:
+    """One replicate: every method on one draw, with one seed."""
+    draw = generate(design.scenario, rng)
+    if design.loading:
+        draw = with_hidden_factor(draw, design.loading, rng)
+    seed, rows = int(rng.integers(2**63)), []
+    for name in design.methods:
+        fit = _model(name, draw, seed).fit(draw.series)
+        row = {"method": name, **measure(draw.coef, fit.coef_, fit.scores_)}
+        row["radius_ratio"] = fit.radius_ / draw.radius
+        if fit.step1_ is not None and "interval" in fit.step1_.details:
+            low, high = fit.step1_.details["interval"]
+            row["covered"] = float(low <= draw.radius <= high)
+        rows.append(row)
+    return rows
+
+
+def with_hidden_factor(draw: Draw, loading: float, rng: np.random.Generator) -> Draw:
+    """The same process, also driven by one unobserved AR(1) series of variance 1."""
+    loadings = loading * rng.uniform(0.5, 1.5, len(draw.space))
+
+    def noise(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+        gain = math.sqrt(1 - FACTOR_PERSISTENCE**2)
+        factor = lfilter([gain], [1, -FACTOR_PERSISTENCE], rng.standard_normal(shape[0]))
+        return rng.standard_normal(shape) + np.outer(factor, loadings)
+
+    rows = len(draw.series)
+    made = cvxvar.simulate(draw.space, rows, coef=draw.coef, noise=noise, random_state=rng)
+    return replace(draw, series=made.series)
+
+
+def summarise(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """Means over replicates, and each error over that of ``reference``, with its paired error."""
+    cells = []
+    for (case, method), group in rows.groupby(["case", "method"], sort=False):
+        base = rows[(rows["case"] == case) & (rows["method"] == reference)]
+        error, other = (each.set_index("replicate")["error"] for each in (group, base))
+        ratio, radius = error.mean() / other.mean(), group["radius_ratio"]
+        cells.append(
+            {
+                "case": case,
+                "method": method,
+                "replicates": len(group),
+                "error": error.mean(),
+                f"over_{reference.split()[-1].lower()}": ratio,
+                "se": (error - ratio * other).sem() / other.mean(),
+                **group[["auroc", "fp", "fn"]].mean(),
+                "radius_near": radius.between(*NEAR).mean(),
+                "radius_infinite": np.isinf(radius).mean(),
+                "interval_covers": group["covered"].mean(),
+            }
+        )
+    return pd.DataFrame(cells)
+
+
+def _model(name: str, draw: Draw, seed: int) -> cvxvar.SpatialVAR:
+    """The paper's three methods have the suite's tuning; all others the library's defaults."""
+    radius = {
+        _LASSO: math.inf,
+        _ORACLE: draw.radius,
+        _PAPER: methods.step_one(len(draw.space)),
+        "adaptive, exponential": cvxvar.AdaptiveRadius(decay="exponential"),
+    }.get(name.removesuffix(", defaults"), name)
+    tuning = {} if name in (_LASSO, _ORACLE, _PAPER) else {"tuning": None}
+    return methods.model(draw.space, radius, seed, lags=len(draw.coef), **tuning)
