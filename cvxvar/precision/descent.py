@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
@@ -13,17 +16,19 @@ from cvxvar.arrays import Bools, Floats
 from cvxvar.constraints import combined_signs, couples
 from cvxvar.errors import SolverError
 from cvxvar.penalties.reweighted import split
-from cvxvar.problem import memory
+from cvxvar.precision.loss import Loss
 from cvxvar.problem.var_problem import VARProblem
 
 if TYPE_CHECKING:
     from cvxvar.precision.likelihood import LikelihoodProblem
 
-# A gradient is measured against its own noise, which is then 1 / sqrt(N) in any units.
 TOLERANCE = 1e-8
-_MOST_ROUNDS = 300
 _MOST_STEPS = 3000
-_SWEEPS = 8
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "CLARABEL": {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "max_threads": 1},
+    "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "adaptive_rho_interval": 50},
+    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9},
+}
 
 
 class Descent:
@@ -37,15 +42,7 @@ class Descent:
 
     def __init__(self, problem: LikelihoodProblem) -> None:
         self.problem, self.precision = problem, problem.precision
-        self.x, self.y = problem._design.x, problem._design.y
-        self.rows, self.columns = problem.terms.target, problem._columns
-        (n, k), width = self.y.shape, self.x.shape[1]
-        memory.require(
-            8 * width * (width + 4 * k), "The penalised likelihood", "Leave out reestimate=True."
-        )
-        self.gram, self.cross = self.x.T @ self.x / n, self.y.T @ self.x / n
-        self.curvature = self.precision.diagonal()[self.rows] * np.diag(self.gram)[self.columns]
-        self.curvature[self.curvature == 0] = 1.0
+        self.loss = Loss(problem, problem.precision)
         self.penalty = problem._convex_penalty()
         self.used: set[str] = set()
 
@@ -62,29 +59,26 @@ class Descent:
         tolerance: float = TOLERANCE,
     ) -> Floats:
         """The optimum, with the terms outside ``support`` fixed at zero."""
-        values = np.zeros(len(self.rows)) if start is None else start.copy()
+        values = np.zeros(len(self.loss.rows)) if start is None else start.copy()
         if support is not None:
             values[~support] = 0.0
         if not len(values):
             return values
-        costs = self._costs(lam, support)
-        if costs is not None and self._by_coordinates(costs, values, tolerance):
-            self.used.add("compiled")
-            return values
+        if (costs := self._costs(lam, support)) is not None:
+            from cvxvar.precision.coordinates import descend
+
+            if descend(self.loss, costs, values, tolerance):
+                self.used.add("compiled")
+                return values
         # The answers of the inner solvers are themselves only this exact.
         return self._by_least_squares(lam, support, values, max(tolerance, 1e-6))
 
     def lam_max(self) -> float:
         """That of the least-squares problem whose gradient at the top of the path is the same."""
-        top = np.zeros(len(self.rows))
+        top = np.zeros(len(self.loss.rows))
         if above := 10 * self._shifted(self._inner, top, 1.0).lam_max():
             top = self.solve(above, tolerance=1e-7)
         return self._shifted(self._inner, top, 1.0).lam_max()
-
-    def _matrix(self, values: Floats) -> sparse.csr_array:
-        found = np.flatnonzero(values)
-        where = self.rows[found], self.columns[found]
-        return sparse.csr_array((values[found], where), shape=self.cross.shape)
 
     def _costs(self, lam: float, support: Bools | None) -> Floats | None:
         """The table that `sweep_coefficients` takes, if the problem is of its kind."""
@@ -95,29 +89,7 @@ class Descent:
             return None
         free = True if support is None else support
         up, down = (np.where(each & free, lam * weights[0] / 2, np.inf) for each in signs)
-        return np.column_stack([self.curvature, lam * weights[1], up, down])
-
-    def _by_coordinates(self, costs: Floats, values: Floats, tolerance: float) -> bool:
-        """Coordinate descent on the terms that are in or want to be. False if it is too slow."""
-        from cvxvar.precision.kernels import sweep_coefficients
-
-        precision = self.precision
-        parts = precision.indptr.astype(np.int64), precision.indices.astype(np.int64)
-        fixed = self.gram, (*parts, precision.data), self.rows, self.columns, costs
-        _, ridge, up, down = costs.T
-        for _ in range(_MOST_ROUNDS):
-            cross = self.cross - self._matrix(values) @ self.gram
-            pull = (precision @ cross)[self.rows, self.columns] - ridge * values
-            excess = np.maximum(
-                np.where(values < 0, pull + down, pull - up),
-                np.where(values > 0, up - pull, -pull - down),
-            ) / np.sqrt(self.curvature)
-            if excess.max() <= tolerance:
-                return True
-            chosen = np.flatnonzero((values != 0) | (excess > tolerance))
-            for _ in range(_SWEEPS):
-                sweep_coefficients(*fixed, chosen, values, cross)
-        return False
+        return np.column_stack([self.loss.curvature, lam * weights[1], up, down])
 
     def _by_least_squares(
         self, lam: float, support: Bools | None, values: Floats, tolerance: float
@@ -127,14 +99,14 @@ class Descent:
         A diagonal matrix above the precision separates the equations again, so any penalty,
         constraint and solver of Step 2 applies, and zeros are exact.
         """
-        bounds, ahead, momentum = self._bounds, values, 1.0
+        loss, bounds, ahead, momentum = self.loss, self._bounds, values, 1.0
         slack = sparse.diags_array(bounds) - self.precision
         groups = [
-            (bound, bounds[self.rows] == bound, np.flatnonzero(bounds == bound))
-            for bound in np.unique(bounds[self.rows])
+            (bound, bounds[loss.rows] == bound, np.flatnonzero(bounds == bound))
+            for bound in np.unique(bounds[loss.rows])
         ]
         inner = [self._inner.replace(equations=equations) for _, _, equations in groups]
-        for _ in range(_MOST_STEPS):
+        for step in range(_MOST_STEPS):
             new = np.zeros(len(values))
             for (bound, mine, _), problem in zip(groups, inner, strict=True):
                 problem = self._shifted(problem, ahead, bound)
@@ -145,11 +117,16 @@ class Descent:
                 new[mine] = solution.values
                 self.used.update(solution.solver.split("+"))
             # The step is optimal for a gradient that differs from the true one by just this.
-            moved = self._matrix(new - ahead) @ self.gram
-            error = (slack @ moved)[self.rows, self.columns] / np.sqrt(self.curvature)
+            moved = loss.matrix(new - ahead) @ loss.gram
+            error = (slack @ moved)[loss.rows, loss.columns] / np.sqrt(loss.curvature)
             if np.abs(error).max() <= tolerance:
                 return new
-            if (bounds[:, None] * moved)[self.rows, self.columns] @ (new - values) < 0:
+            # Steps through CVXPY are too dear to take many, so there they only finish and check.
+            dear = step == 0 and "proximal" not in solution.solver
+            if dear and (near := self._at_once(lam, support)) is not None:
+                values = ahead = near
+                continue
+            if (bounds[:, None] * moved)[loss.rows, loss.columns] @ (new - values) < 0:
                 momentum = 1.0
             following = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
             ahead = new + (momentum - 1) / following * (new - values)
@@ -158,6 +135,25 @@ class Descent:
             f"The penalised likelihood did not reach its optimum at lam={lam:.3g}. Remove series "
             "that repeat others, use standardize=True, or give SparsePrecision a larger lam."
         )
+
+    def _at_once(self, lam: float, support: Bools | None) -> Floats | None:
+        """CVXPY's unchecked answer for all equations together, if it can give one."""
+        problem, loss = self.problem, self.loss
+        free = np.arange(len(loss.rows)) if support is None else np.flatnonzero(support)
+        if not len(free) or (hessian := loss.hessian(free)) is None:
+            return None
+        variable = cp.Variable(len(free))
+        coef = sparse.eye_array(len(loss.rows), format="csc")[:, free] @ variable
+        pull = loss.pull(loss.cross(np.zeros(len(loss.rows))))[free]
+        cost, stated = problem._cost_and_constraints(coef, self.penalty if lam else None)
+        value = cp.quad_form(variable, cp.psd_wrap(hessian)) - 2 * pull @ variable + lam * cost
+        joint = cp.Problem(cp.Minimize(value), stated)
+        name = problem.solver if problem.solver.isupper() else "CLARABEL"
+        with warnings.catch_warnings(), suppress(cp.SolverError):
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            joint.solve(solver=name, **_OPTIONS.get(name, {}))
+            self.used.add(name)
+        return coef.value
 
     @cached_property
     def _inner(self) -> VARProblem:
@@ -176,8 +172,9 @@ class Descent:
 
     def _shifted(self, problem: VARProblem, values: Floats, bound: float) -> VARProblem:
         """The problem whose gradient at ``values``, times ``bound``, is the likelihood's."""
-        fitted = self._matrix(values) @ self.x.T
-        targets = fitted + self.precision @ (self.y.T - fitted) / bound
+        design = self.problem._design
+        fitted = self.loss.matrix(values) @ design.x.T
+        targets = fitted + self.precision @ (design.y.T - fitted) / bound
         problem = problem.replace()
-        problem._design = replace(problem._design, y=np.ascontiguousarray(targets.T))
+        problem._design = replace(design, y=np.ascontiguousarray(targets.T))
         return problem

@@ -141,6 +141,14 @@ class SparsePrecision(BaseEstimator):
             raise ValueError("coef_lam and reselect act only with reestimate=True; add that.")
 
 
+def check_precision(precision: Any) -> None:
+    """Refuse a wrong ``precision`` setting, before the two steps have been paid for."""
+    if isinstance(precision, SparsePrecision):
+        precision._check()
+    elif precision is not None:
+        raise ValueError(f"precision must be SparsePrecision() or None; got {precision!r}.")
+
+
 def _residual_problem(solution: Solution) -> tuple[PrecisionProblem, Bools]:
     """The problem with no radius, and the series that vary and yet have no error."""
     design, space = solution.problem._design, solution.problem.space

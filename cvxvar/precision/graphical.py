@@ -12,6 +12,7 @@ from cvxvar.errors import SolverError
 
 TOLERANCE = 1e-8
 _MOST_SWEEPS = 5000
+_REACH = 1.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +53,10 @@ def graphical_lasso(
         start = graphical_lasso(correlation, allowed, 1e-7, start, 1e-6)
     fitted, slopes = _starting_point(correlation, allowed, lam or 1e-7, start)
     wanted = tolerance
-    for _ in range(_MOST_SWEEPS):
-        change = sweep_columns(correlation, allowed, lam, fitted, slopes)
+    for sweep in range(_MOST_SWEEPS):
+        # Overshooting speeds up a slow descent, and would slow one that ends in a few sweeps.
+        reach = 1.0 if sweep < 5 else _REACH
+        change = sweep_columns(correlation, allowed, lam, reach, fitted, slopes)
         if np.isinf(change):
             break
         if change <= wanted:

@@ -8,12 +8,15 @@ from cvxvar.solvers.jit import kernel
 
 @kernel
 def sweep_columns(
-    correlation: Floats, allowed: Bools, lam: float, fitted: Floats, slopes: Floats
+    correlation: Floats, allowed: Bools, lam: float, reach: float, fitted: Floats, slopes: Floats
 ) -> float:
     """One pass of the graphical lasso (Friedman, Hastie and Tibshirani, 2008), in place.
 
     Row ``j`` of ``slopes`` regresses series ``j`` on its allowed neighbours under the covariance
     ``fitted``. Returns the largest change in ``fitted``, or infinity if it is no longer definite.
+
+    Each column moves ``reach`` times as far as to its optimum, where that keeps it within ``lam``
+    of the correlations. Below 2, such a move still raises the determinant.
     """
     k, change = len(fitted), 0.0
     column, signs = np.empty(k), np.empty(k)
@@ -22,14 +25,18 @@ def sweep_columns(
             signs[i] = np.sign(slopes[j, i]) if lam > 0 else allowed[j, i] * 1.0
         if not _regress(fitted, correlation[j], allowed[j], lam, slopes[j], signs, column):
             return np.inf
-        explained = 0.0
+        old, explained, beyond = fitted[j], 0.0, reach - 1
         for i in range(k):
             explained += column[i] * slopes[j, i]
-            if i != j:
-                change = max(change, abs(column[i] - fitted[j, i]))
-                fitted[j, i] = fitted[i, j] = column[i]
+            far = column[i] + (reach - 1) * (column[i] - old[i])
+            if allowed[j, i] and abs(far - correlation[j, i]) > lam + 1e-11:
+                beyond = 0.0
         if not explained < 1 - 1e-12:
             return np.inf
+        column[j] = 1.0
+        for i in range(k):
+            change = max(change, abs(column[i] - old[i]))
+            old[i] = fitted[i, j] = column[i] + beyond * (column[i] - old[i])
     return change
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from cvxvar.arrays import Bools, Floats
 from cvxvar.constraints import state
-from cvxvar.penalties.base import Penalty, pieces
+from cvxvar.penalties.base import Penalty
 from cvxvar.precision.descent import Descent
 from cvxvar.problem import settings
 from cvxvar.problem.solution import Path, Solution
@@ -37,6 +37,8 @@ class LikelihoodProblem(VARProblem):
         ``W``: the inverse error covariance on the scale of the objective.
     """
 
+    couples_equations = True
+
     def __init__(self, problem: VARProblem, precision: sparse.csr_array) -> None:
         vars(self).update(vars(problem))
         self._step_two, design = problem, problem._design
@@ -60,19 +62,18 @@ class LikelihoodProblem(VARProblem):
     def to_cvxpy(self, lam: float | cp.Parameter | None = None) -> cp.Problem:
         """The problem itself, with its zero constraints written out. See `VARProblem.to_cvxpy`."""
         lam = lam if isinstance(lam, cp.Parameter) else self._lam(lam)
-        X, Y, terms, penalty = self._design.x, self._design.y, self.terms, self._convex_penalty()
+        X, Y = self._design.x, self._design.y
         B = cp.Variable((Y.shape[1], X.shape[1]), name="coef")
-        inside = terms.target * X.shape[1] + self._columns
+        inside = self.terms.target * X.shape[1] + self._columns
         outside = np.setdiff1d(np.arange(B.size), inside)
         b, root = cp.vec(B, order="C"), np.linalg.cholesky(self.precision.toarray())
 
         loss = cp.sum_squares((Y - X @ B.T) @ root) / len(X)
-        parts = pieces(terms, penalty.couples_equations)
-        cost = sum(penalty(b[inside[part]], terms[part]) for part in parts)
-        stated = [b[outside] == 0] if len(outside) else []
+        cost, users = 0, []
         if len(inside):
-            stated += state(self._stated, cp.multiply(self._to_data, b[inside]), terms)
-        return cp.Problem(cp.Minimize(loss + lam * cost), stated)
+            cost, users = self._cost_and_constraints(b[inside], self._convex_penalty())
+        zeros = [b[outside] == 0] if len(outside) else []
+        return cp.Problem(cp.Minimize(loss + lam * cost), zeros + users)
 
     def path(self, lams: Any = None, *, n_lams: int = 50, lam_ratio: float = 0.01) -> Path:
         """The solutions at ``lams``, or on a log grid from `lam_max` down by ``lam_ratio``."""
@@ -90,6 +91,14 @@ class LikelihoodProblem(VARProblem):
 
     def __repr__(self) -> str:
         return super().__repr__().replace("VARProblem", "LikelihoodProblem", 1)
+
+    def _cost_and_constraints(
+        self, coef: cp.Expression, penalty: Penalty | None
+    ) -> tuple[Any, list[cp.Constraint]]:
+        """The penalty of the flat vector of all terms, and the user's constraints on it."""
+        # A sum of penalties applies each to the equations one by one, unless it couples them.
+        cost = 0 if penalty is None else (1 * penalty)(coef, self.terms)
+        return cost, state(self._stated, cp.multiply(self._to_data, coef), self.terms)
 
     def _solve_on(self, support: Bools, lam: float, rows: Bools | None = None) -> Solution:
         if rows is not None:

@@ -11,10 +11,9 @@ from cvxvar.arrays import Floats
 from cvxvar.precision.descent import Descent
 from cvxvar.precision.likelihood import LikelihoodProblem
 from cvxvar.precision.search import edge_price
-from cvxvar.problem.solution import Solution
 from cvxvar.tuning.base import Selection
 
-_ROUGH = 1e-3
+_ROUGH = 1e-4
 _STEP = 0.8
 _MOST_LAMS = 40
 
@@ -52,7 +51,7 @@ def at_lam(
 ) -> Selection:
     """The penalised likelihood over all of Step 2's candidates."""
     problem = problem.replace(lam=lam)
-    solution: Solution = problem.solve()
+    solution = problem.solve()
     final = problem.refit(solution.values != 0) if refit else solution
     details = {"tuning": f"penalised likelihood, {tuning}", "lam": lam, "refit": refit}
     return Selection(
