@@ -33,8 +33,8 @@ def edge_distances(
     ax : Axes, optional
         By default, that of a new pyplot figure.
     step : {1, 2}
-        Step 2's edges are the model's. Step 1's are those of the sampled series, found with no
-        radius; under the paper's rule the one that set the radius is ringed.
+        Step 2's edges are the model's. Step 1's are those of the sampled series; under the
+        paper's rule, the one that set the radius is ringed.
     share : bool
         Instead draw, for each band of distances, the share of its pairs that have an edge.
 

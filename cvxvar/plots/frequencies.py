@@ -44,8 +44,7 @@ def selection_frequencies(
     check_is_fitted(model)
     target = None if series is None else style.one_series(series, model.names_)
     details, scores, kept = model.details_, model.scores_, model.coef_ != 0
-    stability = "n_subsamples" in details
-    top = 1.0 if stability or "threshold" in details else float(scores.max()) or 1.0
+    top = 1.0 if are_chances(model) else float(scores.max()) or 1.0
     ax = style.axes(ax)
 
     if target is None:
@@ -63,10 +62,16 @@ def selection_frequencies(
     if "threshold" in details:
         label = f"threshold {details['threshold']:g}"
         keys.append(ax.axvline(details["threshold"], color=style.INK, ls="--", lw=1, label=label))
-    x_label = "selection frequency" if stability else f"score under {details['tuning']}"
+    x_label = details["tuning"] if are_chances(model) else f"score under {details['tuning']}"
+    x_label = "selection frequency" if "n_subsamples" in details else x_label
     style.describe(ax, title, x_label, "candidates" if target is None else "")
     style.legend_below(ax, keys)
     return ax
+
+
+def are_chances(model: SpatialVAR) -> bool:
+    """Whether the scores are selection frequencies or posterior probabilities."""
+    return bool({"n_subsamples", "expected_false_edges"} & model.details_.keys())
 
 
 def _histogram(ax: Axes, kept: Floats, left: Floats, never: int, top: float) -> None:

@@ -27,7 +27,8 @@ def coefficient_paths(
 ) -> Axes:
     """Draw one equation's coefficients as ``lam`` falls, and name the first eight to enter.
 
-    Coefficients are on the scale that the penalty sees, before any refit.
+    Coefficients are on the scale that the penalty sees, before any refit. Those of exogenous
+    series are not drawn.
 
     Parameters
     ----------
@@ -76,21 +77,26 @@ def _problem(model: SpatialVAR) -> VARProblem:
     if problem := getattr(model, "problem_", None):
         return problem
     adaptive = model.step1_ is not None and model.step1_.rule == "adaptive"
-    if adaptive or model.n_factors or model.exog_ is not None:
+    if adaptive or (model.precision_ is not None and model.precision_.details.get("reestimated")):
         raise ValueError(
             "A path needs the optimisation problem, which cannot be rebuilt for a loaded model "
-            "with factors, exogenous series or the adaptive radius. Fit it again first."
+            "with the adaptive radius or a re-estimating precision. Fit it again first."
         )
-    shared = ["penalty", "constraints", "standardize", "fit_intercept", "missing", "solver"]
-    settings = {name: getattr(model, name) for name in shared}
+    shared = "penalty constraints standardize fit_intercept missing solver"
+    shared += " exog_lags penalize_exog n_factors"
     return VARProblem(
-        model.series_, model.space_, lags=model.lags_, radius=model.radius_, **settings
+        model.series_,
+        model.space_,
+        exog=model.exog_,
+        lags=model.lags_,
+        radius=model.radius_,
+        **{name: getattr(model, name) for name in shared.split()},
     )
 
 
 def _solve(problem: VARProblem, target: int, lam: float | None) -> Path:
     """A path that holds this equation and reaches beyond ``lam``."""
-    if not any(map(couples, [problem.penalty, *problem.constraints])):
+    if not any(map(couples, [problem, problem.penalty, *problem.constraints])):
         problem = problem.replace(equations=[target])
     top = problem.lam_max() or 1.0
     bottom = min(top / 30, lam / 2) if lam else top / 100
@@ -99,7 +105,7 @@ def _solve(problem: VARProblem, target: int, lam: float | None) -> Path:
 
 def _lines(ax: Axes, path: Path, target: int) -> list[Artist]:
     terms, order = path.problem.terms, np.argsort(-path.lams, kind="stable")
-    columns = np.flatnonzero(terms.target == target)
+    columns = np.flatnonzero((terms.target == target) & ~terms.exogenous)
     lams, values = path.lams[order], path.values[:, columns].toarray()[order]
     active = np.flatnonzero(values.any(axis=0))
     entry, size = (values[:, active] != 0).argmax(axis=0), np.abs(values[:, active]).max(axis=0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,14 +15,16 @@ from cvxvar.plots.style import counted, length
 
 if TYPE_CHECKING:
     from cvxvar.estimator import SpatialVAR
+    from cvxvar.radius.base import RadiusEstimate
 
 _ROWS = 10
 _MOST_GROUPS = 12
 _RULES = {
     "estimate": "The farthest of them is the radius, so a single false edge can widen it.",
-    "robust": "The radius is where the rate of edges falls to its background level, so a stray "
-    "far edge does not set it.",
-    "adaptive": "From them it learnt how the chance of an edge falls with distance.",
+    "robust": "The radius is where the rate of edges falls to a background level, so a stray far "
+    "edge does not set it.",
+    "adaptive": "It learnt how the chance of an edge falls with distance, and the radius is where "
+    "the evidence for edges ends.",
 }
 
 
@@ -59,7 +61,7 @@ def of_report(model: SpatialVAR, groups: network.Groups | None) -> dict[str, Any
         "n_groups": size,
         "undirected": _undirected(model),
         "summary": summary(model)[1],
-        "false_edges": model.details_.get("nominal_false_edges"),
+        "false_edges": _false_edges(model),
     }
 
 
@@ -186,23 +188,41 @@ def _radius(model: SpatialVAR) -> str:
     elif step1.rule == "validated":
         text = [f"The radius, {radius}, was chosen by forecast error in rolling validation."]
     else:
-        text = [
-            f"The radius was estimated as {radius}. Step 1 regressed {len(step1.nodes):,} of the "
-            f"{len(model.names_):,} series on all of them and selected "
-            f"{counted(len(step1.edges), 'coefficient')}, own lags included.",
-            _RULES.get(step1.rule, f"The rule was {step1.rule!r}."),
-        ]
-        if step1.rule == "estimate" and step1.radius > 0 and (edge := step1.edge) is not None:
-            text.append(f"That edge is {edge['source']} → {edge['target']}.")
-            shorter = step1.edges["distance"][step1.edges["distance"] < step1.radius]
-            if shorter.max() > 0:
-                text.append(f"The next longest is {length(shorter.max(), unit)}.")
+        found = "found no radius" if math.isinf(step1.radius) else f"put the radius at {radius}"
+        text = [f"Step 1 {found}.", *_step_one(step1, len(model.names_), unit)]
     if step1 is not None and "interval" in step1.details:
         low, high = (length(end, unit) for end in step1.details["interval"])
-        text.append(f"Its interval runs from {low} to {high}.")
+        text.append(f"The radius's interval runs from {low} to {high}.")
     if len(model.names_) > 1:
         text.append(f"Of all pairs of series, {_share_inside(model):.1%} lie within the radius.")
     return " ".join(text)
+
+
+def _step_one(step1: RadiusEstimate, k: int, unit: str | None) -> Iterator[str]:
+    edges = step1.edges[step1.edges["source"] != step1.edges["target"]]
+    sample = "each series" if len(step1.nodes) == k else f"{len(step1.nodes):,} of the {k:,} series"
+    yield f"It regressed {sample} on all series, and selected {counted(len(edges), 'edge')}."
+    if not step1.radius:
+        return
+    yield _RULES.get(step1.rule, f"The rule was {step1.rule!r}.")
+    if step1.rule == "estimate" and (edge := step1.edge) is not None:
+        yield f"That edge is {edge['source']} → {edge['target']}."
+        if len(shorter := edges["distance"][edges["distance"] < step1.radius]):
+            yield f"The next longest is {length(shorter.max(), unit)}."
+
+
+def _false_edges(model: SpatialVAR) -> str:
+    if (expected := model.details_.get("expected_false_edges")) is not None:
+        return (
+            f"By their posterior probabilities, {expected:,.1f} of these are expected to be false."
+        )
+    if (bound := model.details_.get("nominal_false_edges")) is None:
+        return ""
+    idle = ", which is too loose to help here" * (bound >= len(model.edges_))
+    return (
+        f"Stability selection bounds the expected number of false edges by {bound:,.1f}{idle}. The "
+        "bound assumes independent rows, so for a time series it is nominal."
+    )
 
 
 def _structure(model: SpatialVAR, edges: int) -> str:

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from cvxvar import plots
 from cvxvar.analysis.network import Groups, pairs
+from cvxvar.plots.frequencies import are_chances
 from cvxvar.plots.network_map import figure_size
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _CHART, _MATRIX = (5.0, 3.7), (5.2, 4.7)
 # The browser draws the text, so it has every script's glyphs. A fixed salt gives the same bytes.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "cvxvar"}
+_LEAST_ROWS = 20
 _MOST_VECTOR_MARKS = 300
 # Charts of all pairs need dense arrays, which a report should not allocate beyond this size.
 _MOST_PAIRS = 10**7
@@ -44,16 +46,19 @@ def draw(
     on_a_map = partial(plots.network, groups=groups, outlines=outlines)
     linked, step1, size = not pairs(model).empty, model.step1_, figure_size(model.space_)
     modest = model.lags_ * len(model.names_) ** 2 <= _MOST_PAIRS
+    unrestricted = step1 is not None and step1.rule != "validated" and len(step1.edges)
+    # A correlation over a handful of rows says nothing.
+    testable = modest and len(model.names_) > 1 and len(model.residuals_) >= _LEAST_ROWS
     mixed = model.precision_ is not None and len(model.precision_.edges)
     charts: dict[str, tuple[Any, Callable[..., Any]]] = {
         "map": (True, on_a_map),
         "mixed": (mixed, partial(on_a_map, undirected=True)),
         "matrix": (len(model.edges_), partial(plots.heat_map, groups=groups)),
-        "step1": (step1 and len(step1.edges), partial(plots.edge_distances, step=1)),
+        "step1": (unrestricted, partial(plots.edge_distances, step=1)),
         "distances": (linked, plots.edge_distances),
         "shares": (linked and modest, partial(plots.edge_distances, share=True)),
-        "residuals": (len(model.names_) > 1 and modest, plots.residual_correlation),
-        "frequencies": ("n_subsamples" in model.details_ and modest, plots.selection_frequencies),
+        "residuals": (testable, plots.residual_correlation),
+        "frequencies": (are_chances(model) and modest, plots.selection_frequencies),
         "lam": (model.curve_ is not None, plots.validation_curve),
         "lags": (model.lag_errors_ is not None, partial(plots.validation_curve, over="lags")),
     }

@@ -5,7 +5,16 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.exceptions import NotFittedError
 
-from cvxvar import FixedLam, Space, SpatialVAR, group_edges, hubs, simulate, subsystems
+from cvxvar import (
+    FixedLam,
+    Space,
+    SparsePrecision,
+    SpatialVAR,
+    group_edges,
+    hubs,
+    simulate,
+    subsystems,
+)
 
 SPACE = Space.euclidean([0, 1, 2, 3, 10, 11, 12, 30], names="abcdefgh")
 TRUE = [("a", "b", 1), ("a", "b", 2), ("a", "c", 1), ("a", "d", 2), ("e", "f", 1), ("f", "g", 1)]
@@ -132,3 +141,10 @@ def test_bad_options_are_named(model, call, message):
 def test_the_model_must_be_fitted(call):
     with pytest.raises(NotFittedError):
         call(SpatialVAR(SPACE))
+
+
+def test_undirected_edges_join_parts_on_request(series):
+    shared = series.assign(h=series["h"] + series["g"])
+    mixed = fit(shared, precision=SparsePrecision(radius=20, lam=0.4))
+    assert names(subsystems(mixed)) == ["abcd", "efg", "h"]
+    assert names(subsystems(mixed, undirected=True)) == ["abcd", "efgh"]

@@ -244,3 +244,14 @@ def test_a_bad_option_is_named_before_a_figure_opens(series, plot, options, mess
     with pytest.raises(ValueError, match=message):
         plot(SpatialVAR(SPACE, radius=4, tuning=0.1).fit(series), **options)
     assert plt.get_fignums() == figures
+
+
+def test_a_loaded_models_path_keeps_its_exogenous_series_and_factors(series, tmp_path):
+    model = SpatialVAR(SPACE, radius=4, tuning=0.1, n_factors=1, exog_lags=[0], penalize_exog=True)
+    model.fit(series, exog=series[["007"]].set_axis(["sun"], axis=1) ** 2).save(tmp_path / "m")
+    fitted, loaded = (
+        [line.get_ydata() for line in draw(plots.coefficient_paths, each, series=3).lines[:-1]]
+        for each in (model, cvxvar.load(tmp_path / "m"))
+    )
+    assert_allclose(fitted, loaded)
+    assert set(model.edges_["source"]) <= set(NAMES)

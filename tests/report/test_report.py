@@ -97,7 +97,7 @@ def test_the_report_describes_the_data_the_radius_and_the_hubs(page, model):
     assert page.text.count(model.preprocessing_.notes_[0]) == 1
     assert ["007", "kept", "1.0%", "5", "5"] in page.rows
     assert f"That edge is {NAMES[0]} → {NAMES[3]}." in page.text
-    assert "estimated as 179.9 km" in page.text
+    assert "put the radius at 179.9 km" in page.text
     assert [NAMES[0], "3"] in [row[:2] for row in page.rows]
     assert ["to $", *map(str, cvxvar.group_edges(model, GROUPS).loc["$"])] in page.rows
     assert "nominal" in page.text
@@ -167,3 +167,15 @@ def test_names_stay_text_in_graphml(model, tmp_path):
     graph = nx.read_graphml(tmp_path / "graph.graphml")
     assert list(graph) == NAMES
     assert set(graph.edges) == set(model.to_networkx().edges)
+
+
+def test_a_mixed_graph_under_the_robust_rule_shows_its_evidence_and_undirected_edges(tmp_path):
+    space = Space.euclidean(np.random.default_rng(0).random((30, 2)))
+    noise = np.exp(-space.distances() / 0.1)
+    series = simulate(space, 300, radius=0.3, noise=noise, random_state=0).series
+    precision = cvxvar.SparsePrecision(radius=0.2, lam=0.2)
+    model = SpatialVAR(space, radius="robust", precision=precision, random_state=0).fit(series)
+    page = report(model, tmp_path)
+    assert f"has {len(model.precision_.edges)} undirected edges" in page.text
+    assert "undirected, positive" in page.pictures["mixed"]
+    assert "interval runs from" in page.text
