@@ -14,66 +14,73 @@ from paper_repro.generator import Scenario, generate
 from paper_repro.output import save_table
 from paper_repro.runner import Options, Rows, replicate
 
-STEPS = (1, 2, 5)
+STEPS = (1, 2, 5, 10)
+_ORIGINS = 50
 _PAPER = settings.TABLE[100]
 _PLAIN = {"radius": math.inf}
-_CASES: dict[str, tuple[Scenario, dict[str, Any]]] = {
+_LASSO = _PLAIN | {"tuning": 0.15}
+_RIDGE = _PLAIN | {"tuning": 1.0, "penalty": cvxvar.Ridge()}
+# A process, and the model's settings. None stands for slow series, which the paper does not have.
+_CASES: dict[str, tuple[Scenario | None, dict[str, Any]]] = {
     "default": (_PAPER, {}),
     "default, t errors": (replace(_PAPER, noise="t"), {}),
     "default, correlated errors": (replace(_PAPER, noise="correlated"), {}),
     "default, N = 75": (replace(_PAPER, n=75), {}),
     "no radius": (_PAPER, _PLAIN),
-    "no radius, lasso at 0.15": (_PAPER, _PLAIN | {"tuning": 0.15}),
-    "no radius, lasso at 0.15, refitted": (
-        _PAPER,
-        _PLAIN | {"tuning": cvxvar.FixedLam(0.15, refit=True)},
-    ),
-    "no radius, rolling validation": (
-        _PAPER,
-        _PLAIN | {"tuning": cvxvar.RollingCV(lam_ratio=0.05)},
-    ),
-    "no radius, ridge at 1": (_PAPER, _PLAIN | {"tuning": 1.0, "penalty": cvxvar.Ridge()}),
+    "no radius, lasso": (_PAPER, _LASSO),
+    "no radius, lasso, refitted": (_PAPER, _PLAIN | {"tuning": cvxvar.FixedLam(0.15, refit=True)}),
+    "no radius, ridge": (_PAPER, _RIDGE),
     "no radius, least squares": (_PAPER, _PLAIN | {"tuning": 0.0}),
+    "slow, default": (None, {}),
+    "slow, no radius, lasso": (None, _LASSO),
+    "slow, no radius, ridge": (None, _RIDGE),
 }
-_ORIGINS, _APART = 4, 25
+_INTERVALS: dict[str, dict[str, Any]] = {
+    "analytic": {"estimation_error": True},
+    "bootstrap": {"estimation_error": True, "method": "bootstrap"},
+    "known coefficients": {"estimation_error": False},
+}
 
 
 def run(options: Options) -> None:
     """Write each fit's coverage of new rows, and the bands' coverage of the true responses."""
     options.sizes([_PAPER.k])
-    cases = {"default": _CASES["default"]} if options.quick else _CASES
-    rows = replicate(options, "coverage", _intervals, cases, options.count(20, 1))
+    cases, count = {"default": _CASES["default"]} if options.quick else _CASES, options.count(20, 1)
+    rows = replicate(options, "coverage", _intervals, cases, count)
     table = rows.groupby(["case", "interval", "step"], sort=False)["covered"].agg(["mean", "sem"])
     save_table(table.reset_index(), options.out, "intervals")
-    rows = replicate(options, "bands", _bands, {"default": _PAPER}, options.count(20, 1))
+    rows = replicate(options, "bands", _bands, {"default": _PAPER}, count)
     table = rows.groupby(["responses", "step"], sort=False)[["covered", "count"]].sum()
-    save_table(
-        table.assign(share=table["covered"] / table["count"]).reset_index(), options.out, "bands"
+    table["share"] = table["covered"] / table["count"]
+    save_table(table.reset_index(), options.out, "bands")
+
+
+def _intervals(case: tuple[Scenario | None, dict[str, Any]], rng: np.random.Generator) -> Rows:
+    (scenario, chosen), steps = case, STEPS[-1]
+    fitted = (scenario or _PAPER).n + 1
+    total = fitted + _ORIGINS + steps
+    draw: Any
+    if scenario is None:
+        space = cvxvar.Space.euclidean(rng.random((_PAPER.k, 2)))
+        slow = {"radius": 0.2, "persistence": 0.85, "strength": 0.1}
+        draw = cvxvar.simulate(space, total, random_state=rng, **slow)
+    else:
+        draw = generate(replace(scenario, n=total - 1), rng)
+    series = draw.series
+    model = cvxvar.SpatialVAR(draw.space, random_state=rng, **chosen).fit(series[:fitted])
+    errors = np.array(
+        [
+            series[origin : origin + steps] - model.forecast(steps, history=series[:origin])
+            for origin in range(fitted, fitted + _ORIGINS)
+        ]
     )
-
-
-def _intervals(case: tuple[Scenario, dict[str, Any]], rng: np.random.Generator) -> Rows:
-    scenario, chosen = case
-    fitted = scenario.n + scenario.lags
-    draw = generate(replace(scenario, n=scenario.n + _ORIGINS * _APART), rng)
-    model = cvxvar.SpatialVAR(draw.space, random_state=rng, **chosen).fit(draw.series[:fitted])
-    hits: dict[str, list[np.ndarray]] = {"analytic": [], "bootstrap": [], "known coefficients": []}
-    for origin in fitted + _APART * np.arange(_ORIGINS):
-        actual = draw.series[origin : origin + STEPS[-1]]
-        for name, found in hits.items():
-            _, lower, upper = model.forecast_intervals(
-                STEPS[-1],
-                method="bootstrap" if name == "bootstrap" else "analytic",
-                history=draw.series[:origin],
-                estimation_error=name != "known coefficients",
-                random_state=rng,
-            )
-            found.append(((lower <= actual) & (actual <= upper)).mean(axis=1).to_numpy())
-    return [
-        {"interval": name, "step": step, "covered": np.mean(found, axis=0)[step - 1]}
-        for name, found in hits.items()
-        for step in STEPS
-    ]
+    rows = []
+    for name, kind in _INTERVALS.items():
+        # Without preprocessing, the bounds lie at the same distance from every origin's forecast.
+        forecast, lower, upper = np.array(model.forecast_intervals(steps, random_state=rng, **kind))
+        covered = ((lower - forecast <= errors) & (errors <= upper - forecast)).mean(axis=(0, 2))
+        rows += [{"interval": name, "step": step, "covered": covered[step - 1]} for step in STEPS]
+    return rows
 
 
 def _bands(scenario: Scenario, rng: np.random.Generator) -> Rows:

@@ -158,13 +158,13 @@ def _forecasts(
     if not whole.any():
         return {}
     states, known, origins = states[whole].T, known[whole], origins[whole]
-    processes = [model._process, *_baselines(model._regressions())]
-    paths = [_paths(process, states, known) for process in processes]
+    fit = model._regressions()
+    paths = [_paths(process, states, known) for process in [fit.process, *_baselines(fit)]]
     widths = None
     if tail is not None:
-        noise = model._noise()
+        noise = model._noise(fit)
         estimated = intervals.includes_estimation(noise, None)
-        widths = intervals.analytic(model._process, noise, steps, tail, estimated)
+        widths = intervals.analytic(fit, noise, steps, tail, estimated)
     found = {}
     for step, values in enumerate(zip(*paths, strict=True)):
         if step + 1 not in horizons:

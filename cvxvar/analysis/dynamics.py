@@ -105,7 +105,7 @@ class Dynamics(Uncertainty):
         shocks = self._shocks(kind, sources, order, covariance)
         response, noise = shocks.trace(self._process, steps, cumulative), shocks.noise
         bounds = bootstrap_bounds(
-            fit, noise or self._noise(), shocks, steps, cumulative, tail, draws, rng
+            fit, noise or self._noise(fit), shocks, steps, cumulative, tail, draws, rng
         )
         return ResponseBands(response, *bounds)
 
@@ -224,5 +224,5 @@ class Dynamics(Uncertainty):
         self._warn_if_unstable("the responses to a shock do not die out")
         if kind == "plain":
             return Shocks(kind, shocked, ranking, None, Correlation())
-        noise = self._noise()
+        noise = self._noise(self._regressions())
         return Shocks(kind, shocked, ranking, noise, noise.correlation(covariance))

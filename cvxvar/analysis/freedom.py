@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,22 +12,34 @@ from sklearn.linear_model import LogisticRegression
 
 from cvxvar.analysis.regressions import Regressions
 from cvxvar.arrays import Bools, Floats, Ints
+from cvxvar.penalties.reweighted import split
 from cvxvar.space import Space
-from cvxvar.tuning.criteria import _counts_its_freedom, _effective_df
+from cvxvar.tuning.criteria import _counts_its_freedom
 
 if TYPE_CHECKING:
     from cvxvar.problem.var_problem import VARProblem
 
 _MOST_EQUATIONS = 200  # The cost of the search is pooled over equations, so a sample will do.
+_NUDGE = 0.02  # In standard deviations: far above any solver's error, and far below the noise.
 _CERTAIN = 10.0  # No tuner hesitates over a t-statistic of this size.
 
 
 def freedom_per_edge(problem: VARProblem) -> float:
-    """What a penalised non-zero coefficient costs: 1 under a lasso, and less under ridge."""
-    if not problem.lam or _counts_its_freedom(problem):
+    """What a penalised non-zero coefficient costs: 1 under a lasso, less under ridge, more for MCP.
+
+    Degrees of freedom are the trace of the fitted values' derivative in the targets. It is taken
+    along one random direction, over all equations at once.
+    """
+    if not problem.lam or (_counts_its_freedom(problem) and not split(problem.penalty)[1]):
         return 1.0
-    path = problem.path([problem.lam])
-    return float(_effective_df(path).sum() / max(path.values.count_nonzero(), 1))
+    design, nudged = problem._design, copy.copy(problem)
+    size = _NUDGE * design.y.std(axis=0)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], design.y.shape)
+    nudged._design = replace(design, y=design.y + size * signs)
+    before, after = problem.solve(), nudged.solve()
+    change = before._matrix(after.values - before.values) @ design.x.T
+    trace = np.sum(change * (signs / np.where(size > 0, size, 1)).T)
+    return max(float(trace), 0.0) / max(int(np.count_nonzero(before.values)), 1)
 
 
 def search_freedom(fit: Regressions, space: Space, radii: Floats) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import stats
 
 from cvxvar.analysis.noise import Noise, require_dense, unit_columns
 from cvxvar.analysis.process import Process
+from cvxvar.analysis.regressions import Regressions
 from cvxvar.arrays import Floats
 from cvxvar.errors import FitWarning, fraction, whole_number
 
@@ -73,24 +75,63 @@ def includes_estimation(noise: Noise, estimation_error: bool | None) -> bool:
     return not noise.classical
 
 
-def analytic(process: Process, noise: Noise, steps: int, tail: float, estimated: bool) -> Floats:
+def error_deviations(fit: Regressions, noise: Noise, steps: int, estimated: bool) -> Floats:
+    """The standard deviations of the forecast errors, of shape (steps, k)."""
+    process, root, rows = fit.process, noise.root(), len(fit.times)
+
+    def carried(variances: Floats) -> Iterator[Floats]:
+        return responses(process, np.sqrt(variances)[:, None] * root, steps)
+
+    if not estimated:
+        return np.sqrt(_squares(carried(noise.deviations() ** 2)).cumsum(axis=0))
+    seen = np.mean(noise.residuals**2, axis=0)
+    # Shrunk coefficients leave autocorrelation, which only the residuals in their own order show.
+    in_order = (np.roll(noise.residuals, -step, axis=0).T for step in range(steps))
+    observed = _squares(spread(process, in_order, np.zeros(fit.states.T.shape))) / rows
+    in_sample = np.maximum(observed, _squares(carried(seen)).cumsum(axis=0))
+    passing, lasting = _optimism(fit, noise)
+    total = in_sample + _squares(carried(seen * passing))
+    total += _squares(accumulate(carried(seen * lasting)))
+    return np.sqrt(np.maximum.accumulate(total))
+
+
+def _squares(effects: Iterable[Floats]) -> Floats:
+    return np.array([np.sum(effect**2, axis=1) for effect in effects])
+
+
+def _optimism(fit: Regressions, noise: Noise) -> tuple[Floats, Floats]:
+    """By what share a new squared error exceeds the residuals', in two parts.
+
+    Their sum is ``(N / (N - d))^2 - 1`` if the predictors are not autocorrelated. The first part is
+    an error about the latest rows, and fades as they do. The second recurs at every step: that of
+    the intercept, and of slow predictors, which leave the range that they had in the sample.
+    """
+    rows, k = noise.residuals.shape
+    growth, intercept = rows / noise.left, 2 * fit.centred / rows
+    now, then = (unit_columns(a - a.mean(axis=0)) for a in (fit.targets, fit.states[:, :k]))
+    square = np.minimum(np.sum(now * then, axis=0) ** 2, rows / (rows + 8))
+    # A covariance of series with autocorrelation r is as noisy as if it had had fewer rows, by the
+    # factor (1 + r^2) / (1 - r^2). That enters the expected leverage of a new row at second order.
+    target, column = fit.process.matrix.nonzero()
+    target, source = np.unique([target, column % k], axis=1)
+    slowness = np.bincount(target, (2 * square / (1 - square))[source], k)
+    slowness = slowness * np.minimum(noise.spent / np.maximum(fit.sizes, 1), 1)
+    drift = growth**2 * noise.spent * slowness / rows**2
+    slow = np.bincount(target, square[source], k) / np.maximum(np.bincount(target, minlength=k), 1)
+    slopes = growth**2 - 1 - intercept
+    return (1 - slow) * slopes, intercept + slow * slopes + drift
+
+
+def analytic(fit: Regressions, noise: Noise, steps: int, tail: float, estimated: bool) -> Floats:
     """Half the width of Gaussian intervals, of shape (steps, k)."""
-    root = noise.deviations(estimation_error=estimated)[:, None] * noise.root()
-    added = [np.sum(effect**2, axis=1) for effect in responses(process, root, steps)]
     quantile = stats.t.isf(tail, noise.left) if estimated else stats.norm.isf(tail)
-    return quantile * np.sqrt(np.cumsum(added, axis=0))
+    return quantile * error_deviations(fit, noise, steps, estimated)
 
 
 def bootstrap(
-    process: Process,
-    noise: Noise,
-    steps: int,
-    tail: float,
-    estimated: bool,
-    draws: int,
-    rng: np.random.Generator,
+    process: Process, noise: Noise, steps: int, tail: float, draws: int, rng: np.random.Generator
 ) -> Floats:
-    """The lower and upper quantiles of simulated forecast errors, of shape (2, steps, k)."""
+    """The two quantiles of simulated forecast errors, in standard deviations: (2, steps, k)."""
     rows = len(noise.residuals)
     require_dense(draws * process.k * (process.lags + 1), "The bootstrap", "Lower n_draws.")
     if (rows + 1) * tail < 1 - 1e-9:
@@ -100,16 +141,16 @@ def bootstrap(
             FitWarning,
             stacklevel=3,
         )
-    pool = resampling_pool(noise, estimated).T
+    pool = resampling_pool(noise).T
     shocks = (pool[:, rng.integers(rows, size=draws)] for _ in range(steps))
-    errors = spread(process, shocks, np.zeros((process.lags * process.k, draws)))
+    paths = spread(process, shocks, np.zeros((process.lags * process.k, draws)))
     # A new error falls below the r-th of N residuals with chance r / (N + 1), not r / N.
     tail = max(tail - (0.5 - tail) / rows, tail / 2)
-    bounds = [np.quantile(each, [tail, 1 - tail], axis=1) for each in errors]
-    return np.stack(bounds, axis=1)
+    bounds = [np.quantile(unit_columns(errors.T), [tail, 1 - tail], axis=0) for errors in paths]
+    return np.sqrt(draws) * np.stack(bounds, axis=1)
 
 
-def resampling_pool(noise: Noise, estimated: bool) -> Floats:
+def resampling_pool(noise: Noise) -> Floats:
     """The rows of residuals, centred and enlarged to the size of the errors."""
     centred = unit_columns(noise.residuals - noise.residuals.mean(axis=0))
-    return centred * np.sqrt(len(centred)) * noise.deviations(estimation_error=estimated)
+    return centred * np.sqrt(len(centred)) * noise.deviations()

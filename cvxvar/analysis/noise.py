@@ -16,6 +16,7 @@ from cvxvar.errors import FitWarning, one_of
 from cvxvar.problem import memory
 
 _SINGULAR = 1e-10  # The least share of an error's variance that the others must leave unexplained.
+_MOST_TO_INVERT = 2000
 COVARIANCES = ["auto", "sample", "shrunk", "diagonal"]
 
 
@@ -58,10 +59,9 @@ class Noise:
     def left(self) -> Floats:
         return len(self.residuals) - self.spent
 
-    def deviations(self, *, estimation_error: bool = False) -> Floats:
-        """The root of ``RSS / (N - d)``, or with estimation error of ``N RSS / (N - d)^2``."""
-        variances = np.sum(self.residuals**2, axis=0) / self.left
-        return np.sqrt(variances * (len(self.residuals) / self.left if estimation_error else 1))
+    def deviations(self) -> Floats:
+        """The root of ``RSS / (N - d)``."""
+        return np.sqrt(np.sum(self.residuals**2, axis=0) / self.left)
 
     @cached_property
     def unit(self) -> Floats:
@@ -69,10 +69,11 @@ class Noise:
         return unit_columns(self.residuals)
 
     def root(self) -> Floats:
-        """``R`` with ``R R'`` the errors' correlation, and no more columns than rows or series."""
-        if self.precision is not None:
-            return self._precision_root
+        """``R`` with ``R R'`` the errors' correlation, for intervals. It is never large and square."""
         rows, k = self.unit.shape
+        # Variances of sums are estimated well from the residuals alone, however many the series.
+        if self.precision is not None and k <= _MOST_TO_INVERT:
+            return self._precision_root
         return (np.linalg.qr(self.unit, mode="r") if rows > k else self.unit).T
 
     def correlation(self, covariance: str) -> Correlation:

@@ -14,7 +14,7 @@ from cvxvar.analysis.noise import Correlation, Noise, cholesky, require_dense
 from cvxvar.analysis.process import Process
 from cvxvar.analysis.regressions import Regressions
 from cvxvar.arrays import Floats, Ints
-from cvxvar.errors import listing
+from cvxvar.errors import listing, one_of
 
 _BATCH = 2**22  # Numbers in the series that are simulated at once.
 _FEWER = "Name the shocked series in sources, or ask for fewer steps."
@@ -70,6 +70,7 @@ class Shocks:
 
     def trace(self, process: Process, steps: int, cumulative: bool) -> Floats:
         """The responses, of shape (steps + 1, k, sources)."""
+        one_of("cumulative", cumulative, [True, False, np.True_, np.False_])
         shape = process.k, len(self.sources)
         numbers = (steps + 1 + 2 * process.lags) * shape[0] * shape[1]
         require_dense(numbers / 2, "The array of impulse responses", _FEWER)
@@ -125,7 +126,7 @@ def bootstrap_bounds(
     shape = steps + 1, fit.process.k, len(shocks.sources)
     require_dense(draws * np.prod(shape, dtype=float) / 2, "The bootstrap", _FEWER)
     traces = np.empty((draws, *shape))
-    for draw, simulated in enumerate(_simulations(fit, resampling_pool(noise, False), draws, rng)):
+    for draw, simulated in enumerate(_simulations(fit, resampling_pool(noise), draws, rng)):
         again = simulated.refitted()
         if shocks.noise is not None:
             shocks = replace(shocks, noise=replace(noise, residuals=again.residuals))

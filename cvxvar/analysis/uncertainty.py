@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,15 @@ from cvxvar.analysis import intervals
 from cvxvar.analysis.forecasting import Forecasting
 from cvxvar.analysis.freedom import freedom_per_edge, search_freedom
 from cvxvar.analysis.noise import Noise
+from cvxvar.analysis.process import Process
 from cvxvar.analysis.regressions import Regressions
 from cvxvar.arrays import Floats
 from cvxvar.errors import FitWarning, listing, one_of
 from cvxvar.seeds import generator
 from cvxvar.space import Space
+
+# Counting can take two solves. Keyed by the process, a count cannot outlive its fit.
+_SPENT: WeakKeyDictionary[Process, Floats] = WeakKeyDictionary()
 
 
 class ForecastIntervals(NamedTuple):
@@ -51,10 +56,11 @@ class Uncertainty(Forecasting):
     ) -> ForecastIntervals:
         """Forecasts with an interval for each series and step, in the original units.
 
-        The error ``h`` steps ahead has covariance ``sum_{s < h} Phi_s S Phi_s'``, where ``Phi_s``
-        are the impulse responses. An equation that spent ``d`` degrees of freedom on ``N`` rows,
-        in choosing its edges and in estimating them, has ``N RSS / (N - d)^2`` on the diagonal of
-        ``S``: an estimate of its squared error on new rows.
+        With known coefficients, the error ``h`` steps ahead has covariance
+        ``sum_{s < h} Phi_s S Phi_s'``, where ``Phi_s`` are the impulse responses. But residuals are
+        smaller than new errors. An equation that spent ``d`` degrees of freedom on ``N`` rows, in
+        choosing its edges and in estimating them, has a one-step variance of about
+        ``N RSS / (N - d)^2``, and that excess is carried on to the later steps.
 
         Parameters
         ----------
@@ -79,15 +85,17 @@ class Uncertainty(Forecasting):
         one_of("method", method, ["analytic", "bootstrap"])
         tail, rng = intervals.tail_of(level), generator(random_state)
         past, inputs, index = self._ahead(steps, history, exog)
-        process, noise = self._process, self._noise()
+        process, fit = self._process, self._regressions()
+        noise = self._noise(fit)
         estimated = intervals.includes_estimation(noise, estimation_error)
         self._warn_if_unstable("its intervals widen without limit and may not cover")
         if method == "analytic":
-            above = intervals.analytic(process, noise, steps, tail, estimated)
+            above = intervals.analytic(fit, noise, steps, tail, estimated)
             below = -above
         else:
             draws = intervals.draws_for(n_draws, tail)
-            below, above = intervals.bootstrap(process, noise, steps, tail, estimated, draws, rng)
+            quantiles = intervals.bootstrap(process, noise, steps, tail, draws, rng)
+            below, above = quantiles * intervals.error_deviations(fit, noise, steps, estimated)
         centre = process.run(past.to_numpy(), inputs)
         return ForecastIntervals(*(self._original(centre + by, index) for by in (0, below, above)))
 
@@ -103,7 +111,7 @@ class Uncertainty(Forecasting):
             rule, or none. ``"auto"`` takes them from ``precision_`` if there is one. Otherwise it
             is ``"sample"`` at ``lam = 0`` with no radius, and ``"shrunk"`` elsewhere.
         """
-        noise, names = self._noise(), list(self.names_)
+        noise, names = self._noise(self._regressions()), list(self.names_)
         correlation = noise.correlation(covariance).columns(noise, np.arange(len(names)))
         deviations = noise.deviations()
         return pd.DataFrame(deviations[:, None] * correlation * deviations, names, names)
@@ -118,29 +126,35 @@ class Uncertainty(Forecasting):
     def _radii(self) -> Floats:
         return np.broadcast_to(np.asarray(self.radius_, dtype=float), self._process.lags)
 
-    def _noise(self) -> Noise:
-        fit, radii = self._regressions(), self._radii()
-        edges = np.diff((fit.process.matrix != 0).indptr)
-        spent = fit.sizes + fit.centred - (1 - self._freedom_per_edge()) * edges
-        selected = self.details_.get("lam") != 0 or "q" in self.details_
-        if selected and self.details_.get("refit"):
-            spent += search_freedom(fit, self.space_, radii)
-        if self.preprocessing_ is not None:
-            spent += max(len(self.preprocessing_._season) - 1, 0)
-        if (exhausted := spent > len(fit.targets) - 1).any():
+    def _noise(self, fit: Regressions) -> Noise:
+        if (spent := _SPENT.get(fit.process)) is None:
+            spent = _SPENT[fit.process] = self._degrees_of_freedom(fit)
+        if (exhausted := spent > len(fit.times) - 1).any():
             raise ValueError(
                 f"Series {listing(self.series_.columns[exhausted])}: the fit spends up to "
-                f"{spent.max():.0f} degrees of freedom on {len(fit.targets)} rows, which leaves "
+                f"{spent.max():.0f} degrees of freedom on {len(fit.times)} rows, which leaves "
                 "none to estimate the errors. Use a larger lam, a smaller radius or fewer lags."
             )
-        classical = not selected and bool(np.isinf(radii).all())
+        classical = not self._selected() and bool(np.isinf(self._radii()).all())
         precision = None if self.precision_ is None else self.precision_.matrix
         return Noise(fit.residuals, spent, classical, precision)
+
+    def _selected(self) -> bool:
+        return self.details_.get("lam") != 0 or "q" in self.details_
+
+    def _degrees_of_freedom(self, fit: Regressions) -> Floats:
+        edges = np.diff((fit.process.matrix != 0).indptr)
+        spent = fit.sizes + fit.centred - (1 - self._freedom_per_edge()) * edges
+        if self._selected() and self.details_.get("refit"):
+            spent += search_freedom(fit, self.space_, self._radii())
+        if self.preprocessing_ is not None:
+            spent += max(len(self.preprocessing_._season) - 1, 0)
+        return spent
 
     def _freedom_per_edge(self) -> float:
         """The one fact that needs ``problem_``. A saved model keeps it as ``_edge_freedom``."""
         problem = getattr(self, "problem_", None)
-        if problem is None:
+        if not problem:
             return getattr(self, "_edge_freedom", 1.0)
         return 1.0 if self.details_.get("refit") else freedom_per_edge(problem)
 
