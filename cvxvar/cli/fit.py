@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,6 +14,10 @@ from cvxvar.cli.folder import staged
 from cvxvar.cli.messages import plain_messages
 from cvxvar.cli.reading import file_options, in_flags
 from cvxvar.cli.sources import Source
+from cvxvar.errors import DataWarning, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @click.command()
@@ -132,12 +137,12 @@ def fit(
                 f"{source.name} holds no coordinates. Give them with --positions FILE."
             )
         notes = [in_flags(note) for note in panel.notes]
-        mixed = epa and panel.stations is not None and panel.stations["pollutant"].nunique() > 1
+        pollutants = choices.column(panel, "pollutant" if epa else None, "--epa")
+        mixed = pollutants is not None and pollutants.nunique() > 1
         membership = choices.column(panel, groups or ("pollutant" if mixed else None), "--groups")
         if mixed and stratify is None and choices.draws_sample(radius):
             stratify = "pollutant"
-        if (strata := choices.column(panel, stratify, "--stratify")) is not None:
-            notes.append(f"Stratified Step 1's sample by {strata.name}.")
+        strata = choices.column(panel, stratify, "--stratify")
 
         from cvxvar.cli.results import Results
         from cvxvar.data.preprocessing import Preprocessor
@@ -165,9 +170,15 @@ def fit(
             missing="raise" if gaps == "fill" else "drop",
             n_factors=factors,
         ).fit(panel.series)
+        kept, title = list(model.names_), source.name
+        if strata is not None and strata[kept].nunique() > 1:
+            notes.append(f"Stratified Step 1's sample by {strata.name}.")
+        if pollutants is not None:
+            _warn_of_lost(pollutants, kept)
+            title = f"{', '.join(pollutants[kept].unique())} from {title}"
         results = Results(
             model=model,
-            source=source.name,
+            source=title,
             steps=steps,
             notes=[*notes, *model.preprocessing_.notes_],
             warnings=warned,
@@ -178,3 +189,13 @@ def fit(
         )
         results.write(folder)
     results.show(out)
+
+
+def _warn_of_lost(pollutants: pd.Series, kept: list[str]) -> None:
+    if lost := sorted(set(pollutants) - set(pollutants[kept])):
+        warnings.warn(
+            f"Every series of {listing(lost)} had too many gaps, so the model has none. To keep "
+            "some, raise --max-missing, or give files that cover the same days.",
+            DataWarning,
+            stacklevel=2,
+        )

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,11 +18,14 @@ from matplotlib.figure import Figure
 from cvxvar import __version__
 from cvxvar.cli import history, tables
 from cvxvar.cli.options import MODEL_FILE
+from cvxvar.errors import DataWarning, listing
 from cvxvar.plots.network_map import figure_size, network
 from cvxvar.report import write_report
 
 if TYPE_CHECKING:
     from cvxvar.estimator import SpatialVAR
+
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,8 +78,20 @@ def _forecast(results: Results, path: Path) -> None:
 
 def _graph(results: Results, path: Path) -> None:
     graph = results.model.to_networkx()
-    graph.graph["data"] = results.source
+    graph.graph["data"] = _for_xml(results.source)
+    if changed := {name: _for_xml(name) for name in graph if _NOT_XML.search(name)}:
+        warnings.warn(
+            f"{path.name} spells out the control characters in {listing(changed)}, which XML "
+            "cannot hold.",
+            DataWarning,
+            stacklevel=2,
+        )
+        graph = nx.relabel_nodes(graph, changed)
     nx.write_graphml(graph, path)
+
+
+def _for_xml(text: str) -> str:
+    return _NOT_XML.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def _map(results: Results, path: Path) -> None:

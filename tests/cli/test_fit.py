@@ -96,6 +96,18 @@ class TestOptions:
         run(*files.fit, "--out", tmp_path)
         assert contents(tmp_path) == first
 
+    def test_a_control_character_in_a_name_leaves_the_graph_readable(self, run, tmp_path):
+        rows = [
+            (t, n, x, 0, (t * 7 + x) % 5) for t in range(20) for x, n in enumerate(["a\x01b", "c"])
+        ]
+        table = pd.DataFrame(rows, columns=["step", "station", "x", "y", "value"])
+        table.to_csv(tmp_path / "long.csv", index=False)
+        result = run(
+            "fit", tmp_path / "long.csv", "--radius", 1, "--tuning", 0.1, "--out", tmp_path
+        )
+        assert list(nx.read_graphml(tmp_path / "graph.graphml")) == ["a\\x01b", "c"]
+        assert "XML cannot hold" in result.stderr
+
     def test_a_gap_in_the_last_row_does_not_cost_the_fit(self, run, files, tmp_path):
         series = files.series.copy()
         series.iloc[-1, 2] = np.nan
@@ -176,8 +188,14 @@ class TestRealData:
 
     def test_epa_files_of_two_pollutants_are_sampled_in_strata(self, run, data_dir, tmp_path):
         raw = data_dir / "epa_raw" / "adviz_v3_*_ny_2020.csv"
-        result = run("fit", "--epa", raw, "--log", "--sample", 4, "--out", tmp_path)
+        result = run("fit", "--epa", raw, "--radius", 0, "--out", tmp_path)
+        assert "Every series of 'NO2' had too many gaps" in result.stderr
+        options = "--log", "--sample", 4, "--max-missing", 0.5
+        result = run("fit", "--epa", raw, *options, "--out", tmp_path)
+        assert "Data: NO2, O3 from adviz_v3_*" in result.stdout
         assert "Stratified Step 1's sample by pollutant." in result.stdout
         assert {name.split("_")[0] for name in summary(tmp_path)["step1"]["nodes"]} == {"NO2", "O3"}
         run("forecast", tmp_path, "--epa", raw, "--steps", 1, "--out", tmp_path / "ahead")
-        assert "2021-01-01" in (tmp_path / "ahead" / "forecast.csv").read_text()
+        ahead = pd.read_csv(tmp_path / "ahead" / "forecast.csv", index_col=0)
+        first = pd.read_csv(tmp_path / "forecast.csv", index_col=0)[:1]
+        pd.testing.assert_frame_equal(ahead, first)

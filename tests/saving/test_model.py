@@ -39,9 +39,11 @@ def test_every_kind_of_space_comes_back(panel, again, space):
         {"lags": [1, 2], "tuning": cv.RollingCV(n_lams=4)},
         {"tuning": cv.InformationCriterion(n_lams=4), "n_factors": 2},
         {"tuning": 1e3},
+        {"penalty": cv.ElasticNet(0.1)},
         {"exog_lags": [0, 2]},
         {"exog_lags": 2, "penalize_exog": True, "n_factors": 1},
-        {"precision": "sparse"},
+        {"precision": cv.SparsePrecision()},
+        {"precision": cv.SparsePrecision(0.6, 0.1, reestimate=True)},
         {"preprocessing": cv.Preprocessor(log=True, deseasonalize=True, period=["week", 30])},
         {"preprocessing": cv.Preprocessor(interpolate=False), "missing": "drop"},
     ],
@@ -56,8 +58,6 @@ def test_every_fitted_attribute_survives(panel, again, given):
     if "exog_lags" in given:
         days = pd.date_range("2020-01-01", periods=123)
         more["exog"] = pd.DataFrame(np.random.default_rng(0).random((123, 2)), days, ["u", "v"])
-    if "precision" in given:
-        given["precision"] = cv.SparsePrecision()
     model = cv.SpatialVAR(space, **given).fit(series, **more)
     loaded = again(model)
 
@@ -67,8 +67,22 @@ def test_every_fitted_attribute_survives(panel, again, given):
         assert_same(getattr(model, name), getattr(loaded, name), name)
     assert_same(model.forecast(3, **more), loaded.forecast(3, **more))
     assert_same(model.predict(series, **more), loaded.predict(series, **more))
+    assert_same(model.forecast_intervals(3, **more), loaded.forecast_intervals(3, **more))
+    assert_same(model.impulse_responses(2), loaded.impulse_responses(2))
     assert loaded.summary_dict() == model.summary_dict()
     assert nx.utils.graphs_equal(loaded.to_networkx(), model.to_networkx())
+
+
+def test_a_loaded_model_has_the_same_dynamics_and_diagnostics(model, saved):
+    def results(each):
+        return [
+            tuple(each.forecast_intervals(2, method="bootstrap", random_state=0)),
+            tuple(each.impulse_response_bands(2, random_state=0)),
+            *(each.variance_decomposition(2), each.spillovers(2), each.error_covariance()),
+            *(each.whiteness(), each.residual_correlation(), cv.hubs(each)),
+        ]
+
+    assert_same(results(model), results(cv.load(saved)))
 
 
 def test_any_name_and_a_single_series_survive(panel, again):
