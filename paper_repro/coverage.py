@@ -62,8 +62,9 @@ def _intervals(case: tuple[Scenario | None, dict[str, Any]], rng: np.random.Gene
     draw: Any
     if scenario is None:
         space = cvxvar.Space.euclidean(rng.random((_PAPER.k, 2)))
-        slow = {"radius": 0.2, "persistence": 0.85, "strength": 0.1}
-        draw = cvxvar.simulate(space, total, random_state=rng, **slow)
+        draw = cvxvar.simulate(
+            space, total, radius=0.2, persistence=0.85, strength=0.1, random_state=rng
+        )
     else:
         draw = generate(replace(scenario, n=total - 1), rng)
     series = draw.series

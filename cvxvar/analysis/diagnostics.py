@@ -16,7 +16,7 @@ from cvxvar.errors import whole_number
 from cvxvar.space import Space
 
 _BLOCK = 2**21  # Pairs of series that are held at once.
-_ROWS_PER_SERIES = 5  # With fewer, the joint statistic is far from its chi-squared limit.
+_ROWS_PER_SERIES = 15  # With fewer, the joint test rejects white residuals too often.
 
 
 class Whiteness(NamedTuple):
@@ -27,7 +27,7 @@ class Whiteness(NamedTuple):
     by_series : DataFrame of shape (k, 3)
         Each series' Ljung-Box ``statistic``, ``df`` and ``p_value``.
     statistic, df, p_value : float, int, float, or None
-        The adjusted portmanteau test of all series together. It needs five rows per series and a
+        The adjusted portmanteau test of all series together. It needs 15 rows per series and a
         covariance that is not singular, and is None otherwise.
     """
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _MOST_EQUATIONS = 200  # The cost of the search is pooled over equations, so a sample will do.
 _NUDGE = 0.02  # In standard deviations: far above any solver's error, and far below the noise.
+_ENOUGH_EDGES, _MOST_DIRECTIONS = 400, 8
 _CERTAIN = 10.0  # No tuner hesitates over a t-statistic of this size.
 
 
@@ -28,18 +29,21 @@ def freedom_per_edge(problem: VARProblem) -> float:
     """What a penalised non-zero coefficient costs: 1 under a lasso, less under ridge, more for MCP.
 
     Degrees of freedom are the trace of the fitted values' derivative in the targets. It is taken
-    along one random direction, over all equations at once.
+    along random directions, over all equations at once, so many edges need only one direction.
     """
     if not problem.lam or (_counts_its_freedom(problem) and not split(problem.penalty)[1]):
         return 1.0
-    design, nudged = problem._design, copy.copy(problem)
-    size = _NUDGE * design.y.std(axis=0)
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], design.y.shape)
-    nudged._design = replace(design, y=design.y + size * signs)
-    before, after = problem.solve(), nudged.solve()
-    change = before._matrix(after.values - before.values) @ design.x.T
-    trace = np.sum(change * (signs / np.where(size > 0, size, 1)).T)
-    return max(float(trace), 0.0) / max(int(np.count_nonzero(before.values)), 1)
+    design, nudged, before = problem._design, copy.copy(problem), problem.solve()
+    edges, size = int(np.count_nonzero(before.values)), _NUDGE * design.y.std(axis=0)
+    if not edges:
+        return 1.0
+    rng, traces = np.random.default_rng(0), []
+    for _ in range(min(-(-_ENOUGH_EDGES // edges), _MOST_DIRECTIONS)):
+        signs = rng.choice([-1.0, 1.0], design.y.shape)
+        nudged._design = replace(design, y=design.y + size * signs)
+        change = before._matrix(nudged.solve().values - before.values) @ design.x.T
+        traces.append(np.sum(change * (signs / np.where(size > 0, size, 1)).T))
+    return max(float(np.mean(traces)), 0.0) / edges
 
 
 def search_freedom(fit: Regressions, space: Space, radii: Floats) -> float:

@@ -69,12 +69,12 @@ class Noise:
         return unit_columns(self.residuals)
 
     def root(self) -> Floats:
-        """``R`` with ``R R'`` the errors' correlation, for intervals. It is never large and square."""
+        """``R`` with ``R R'`` the errors' correlation. It is never both large and square."""
         rows, k = self.unit.shape
         # Variances of sums are estimated well from the residuals alone, however many the series.
         if self.precision is not None and k <= _MOST_TO_INVERT:
             return self._precision_root
-        return (np.linalg.qr(self.unit, mode="r") if rows > k else self.unit).T
+        return (linalg.qr(self.unit, mode="r")[0][:k] if rows > k else self.unit).T
 
     def correlation(self, covariance: str) -> Correlation:
         """The estimate that the setting stands for."""
@@ -128,7 +128,7 @@ class Noise:
 def cholesky(correlation: Floats) -> Floats | None:
     """The lower factor of a matrix with a unit diagonal, or None if the matrix is singular."""
     try:
-        lower = np.linalg.cholesky(correlation)
+        lower = linalg.cholesky(correlation, lower=True)
     except np.linalg.LinAlgError:
         return None
     return lower if (lower.diagonal() ** 2 > _SINGULAR).all() else None

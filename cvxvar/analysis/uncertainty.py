@@ -21,7 +21,7 @@ from cvxvar.errors import FitWarning, listing, one_of
 from cvxvar.seeds import generator
 from cvxvar.space import Space
 
-# Counting can take two solves. Keyed by the process, a count cannot outlive its fit.
+# Counting can take several solves. Keyed by the process, a count cannot outlive its fit.
 _SPENT: WeakKeyDictionary[Process, Floats] = WeakKeyDictionary()
 
 

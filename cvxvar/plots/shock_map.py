@@ -79,9 +79,8 @@ def shock_map(
     panels = _panels(ax, len(steps), figure_size(space))
     top = float(np.abs(responses).max()) or 1.0
     scale = SymLogNorm(top / _RANGE, linscale=0.4, vmin=-top, vmax=top)
+    xy, no_edges = layout.separated(), pd.DataFrame({"source": [], "target": []}, dtype=int)
     for panel, each, values in zip(panels, steps, responses, strict=True):
-        xy = layout.separated()
-        no_edges = pd.DataFrame({"source": [], "target": []}, dtype=int)
         _frame(panel, space, layout, _limits(xy, layout, no_edges, 0))
         backdrop = LineCollection(lines, colors="0.7", linewidths=0.6, zorder=1, gid="outlines")
         panel.add_collection(backdrop, autolim=False)
@@ -114,11 +113,13 @@ def _panels(ax: Any, count: int, size: tuple[float, float]) -> list[Axes]:
 
 def _points(ax: Axes, xy: Floats, values: Floats, origin: int, scale: Normalize) -> None:
     largest = float(np.clip(16_000 / len(xy), 30, 160))
-    ax.scatter(*xy[values == 0].T, s=largest / 16, color=style.FAINT, lw=0, zorder=2)
-    reached = np.argsort(np.abs(values), kind="stable")[np.count_nonzero(values == 0) :]
+    (x, y), still = xy.T, values == 0
+    ax.scatter(x[still], y[still], s=largest / 16, color=style.FAINT, lw=0, zorder=2)
+    reached = np.argsort(np.abs(values), kind="stable")[np.count_nonzero(still) :]
     strength = np.abs(2 * np.asarray(scale(values[reached])) - 1)
     ax.scatter(
-        *xy[reached].T,
+        x[reached],
+        y[reached],
         s=largest * (0.12 + 0.88 * strength),
         c=values[reached],
         cmap=_COLOURS,
@@ -128,7 +129,7 @@ def _points(ax: Axes, xy: Floats, values: Floats, origin: int, scale: Normalize)
         zorder=3,
         gid="responses",
     )
-    ax.scatter(*xy[origin], s=2.4 * largest, fc="none", ec="black", lw=1.2, zorder=4, gid="source")
+    ax.scatter(x[origin], y[origin], 2.4 * largest, fc="none", ec="k", zorder=4, gid="source")
 
 
 def _colorbar(panels: list[Axes], scale: Normalize, top: float, label: str) -> None:

@@ -58,7 +58,7 @@ def test_unconnected_and_coincident_series_get_bins_of_their_own(made):
 
 def test_whiteness_passes_the_right_order_and_rejects_one_too_low():
     coef = [0.2 * np.eye(30), 0.4 * np.eye(30)]
-    made = simulate(Space.euclidean(np.arange(30)), 300, coef=coef, random_state=0)
+    made = simulate(Space.euclidean(np.arange(30)), 500, coef=coef, random_state=0)
     low, right = (fit(made, 1, lags=lags).whiteness() for lags in (1, 2))
     assert (low.by_series["p_value"] < 0.05).all()
     assert (right.by_series["p_value"] < 0.05).mean() < 0.15
