@@ -11,7 +11,7 @@ import numpy as np
 
 from cvxvar.arrays import Bools, Ints
 from cvxvar.errors import non_negative
-from cvxvar.penalties.base import blaming, name_of, pieces
+from cvxvar.penalties.base import blaming, entries, name_of, pieces
 from cvxvar.problem.terms import Terms
 
 
@@ -141,6 +141,8 @@ def state(constraints: Constraints, coef: cp.Expression, terms: Terms) -> list[c
                         f"The constraint {name_of(each)} is not convex by CVXPY's rules: "
                         f"{str(item)[:200]}."
                     )
+                if any(np.isnan(entries(part.value)).any() for part in item.constants()):
+                    raise ValueError(f"The constraint {name_of(each)} holds NaN. Check its bounds.")
                 if item.size:
                     stated.append(item)
     return stated

@@ -60,13 +60,15 @@ class Space:
     @classmethod
     def geographic(
         cls,
-        lon: ArrayLike,
-        lat: ArrayLike,
+        lon: Any,
+        lat: Any,
         unit: str = "km",
         names: Iterable[object] | None = None,
     ) -> Space:
         """Great-circle distances, in ``"km"`` or ``"mi"``, between points given in degrees."""
         one_of("unit", unit, _EARTH_RADIUS)
+        if _labelled(lon) and _labelled(lat):
+            lat = _in_order(lat, lon.index, "lat must have the same labels as lon")
         east, north = np.atleast_1d(_numbers("lon", lon), _numbers("lat", lat))
         if east.ndim != 1 or east.shape != north.shape or not east.size:
             raise ValueError(
@@ -80,8 +82,10 @@ class Space:
         return space
 
     @classmethod
-    def from_distances(cls, matrix: ArrayLike, names: Iterable[object] | None = None) -> Space:
+    def from_distances(cls, matrix: Any, names: Iterable[object] | None = None) -> Space:
         """Given distances: symmetric, of shape (k, k). Infinity marks an unconnected pair."""
+        if _labelled(matrix) and set(matrix.index) == set(getattr(matrix, "columns", ())):
+            matrix = _in_order(matrix.T, matrix.index, "The matrix's labels must be unique").T
         values = _numbers("matrix", matrix)
         if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
             raise ValueError(f"The distance matrix must be square; got shape {values.shape}.")
@@ -102,6 +106,11 @@ class Space:
         ``weight`` is the edge attribute that holds lengths; without it, each edge counts 1.
         In a directed graph a series can only affect those downstream of it.
         """
+        if not isinstance(graph, nx.Graph):
+            raise ValueError(
+                f"graph must be a networkx graph; got {type(graph).__name__}. For a matrix, use "
+                "Space.from_distances."
+            )
         if not len(graph):
             raise ValueError("The graph has no nodes; it needs one per series.")
         simple = nx.DiGraph() if graph.is_directed() else nx.Graph()
@@ -232,10 +241,22 @@ def _numbers(name: str, values: ArrayLike) -> Floats:
         raise ValueError(f"{name} must hold numbers only: {error}.") from None
 
 
-def _names(names: Iterable[object] | None, size: int, table: object) -> tuple[str, ...] | None:
+def _labelled(table: object) -> bool:
+    return isinstance(table, pd.DataFrame | pd.Series) and table.index.inferred_type == "string"
+
+
+def _in_order(table: Any, labels: pd.Index, rule: str) -> Any:
+    if table.index.equals(labels):
+        return table
+    if odd := [*table.index.symmetric_difference(labels), *table.index[table.index.duplicated()]]:
+        raise ValueError(f"{rule}, but not so for {listing(odd)}.")
+    return table.loc[labels]
+
+
+def _names(names: Iterable[object] | None, size: int, table: Any) -> tuple[str, ...] | None:
     """The given names, or else the text labels of the pandas object that held the positions."""
     if names is None:
-        if not isinstance(table, pd.DataFrame | pd.Series) or table.index.inferred_type != "string":
+        if not _labelled(table):
             return None
         names = table.index
     labels = tuple(str(name) for name in names)

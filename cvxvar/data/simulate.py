@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -85,12 +86,16 @@ def simulate(
         given a generator and the shape (rows, k), and returns the errors.
     random_state : int or numpy.random.Generator, optional
     """
+    if not isinstance(space, Space):
+        raise ValueError(f"space must be a Space, such as Space.euclidean(xy); got {space!r}.")
     rng, k = generator(random_state), len(space)
     n_times = whole_number("n_times", n_times)
     if (radius is None) == (coef is None):
         raise ValueError("Give either radius, to draw coefficients, or coef.")
     if radius is None:
         process = _given(coef, k)
+        if lags not in (1, process.lags):
+            raise ValueError(f"lags={lags}, but coef has {process.lags}. Leave lags out.")
     else:
         process = _drawn(
             space, radius, whole_number("lags", lags), degree, strength, persistence, rng
@@ -159,7 +164,11 @@ def _errors(noise: Any, rng: np.random.Generator, shape: tuple[int, int]) -> Flo
         return errors
     size = np.asarray(noise, dtype=float)
     if size.shape == (k, k):
-        return rng.multivariate_normal(np.zeros(k), size, shape[0], check_valid="raise")
+        with suppress(ValueError):
+            return rng.multivariate_normal(np.zeros(k), size, shape[0], check_valid="raise")
     if size.shape not in ((), (k,)) or not (np.isfinite(size) & (size >= 0)).all():
-        raise ValueError(f"noise must be a deviation, {k} of them, or a ({k}, {k}) covariance.")
+        raise ValueError(
+            f"noise must be a deviation, {k} of them, or a ({k}, {k}) covariance "
+            "that is symmetric and positive semidefinite."
+        )
     return size * rng.standard_normal(shape)

@@ -61,7 +61,7 @@ class Penalty:
                 f"The penalty {self!r} is not convex by CVXPY's rules: {str(value)[:200]} is "
                 f"{value.curvature.lower()}. Check for negative weights and concave functions."
             )
-        if not all(np.isfinite(_entries(c.value)).all() for c in value.constants()):
+        if not all(np.isfinite(entries(c.value)).all() for c in value.constants()):
             raise ValueError(f"The penalty {self!r} holds NaN or infinity. Check its weights.")
         return cp.sum(value) if value.shape else value
 
@@ -80,6 +80,8 @@ class Penalty:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> Penalty:
+        if non_negative(f"The divisor of the penalty {self!r}", divisor) == 0:
+            raise ValueError(f"The divisor of the penalty {self!r} must be above 0; got 0.")
         return self * (1 / divisor)
 
     def __repr__(self) -> str:
@@ -94,6 +96,13 @@ class Penalty:
             cls._proximal = Penalty._proximal  # type: ignore[method-assign]
             if "prox" not in written:
                 cls.prox = None  # type: ignore[attr-defined]
+
+    def _value(self, values: Floats, terms: Terms) -> float:
+        """The penalty of these numbers, minimised over any variables of its own."""
+        value = self(cp.Constant(values), terms)
+        if value.variables():
+            return float(cp.Problem(cp.Minimize(value)).solve(solver=cp.CLARABEL))
+        return float(value.value)
 
     def _parts(self) -> tuple[tuple[float, Penalty], ...]:
         """The summands, each with its factor."""
@@ -214,5 +223,6 @@ def blaming(role: str, culprit: object) -> Iterator[None]:
         ) from error
 
 
-def _entries(value: Any) -> Any:
+def entries(value: Any) -> Any:
+    """The stored numbers of a dense or sparse constant."""
     return value.data if hasattr(value, "nnz") else value

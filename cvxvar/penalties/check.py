@@ -8,7 +8,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvxvar.arrays import Floats
 from cvxvar.penalties.base import Penalty, as_penalty, blaming, pieces
 from cvxvar.problem.terms import Terms, terms_within
 from cvxvar.space import Space
@@ -108,7 +107,7 @@ def prox_error(penalty: Penalty, terms: Terms, trials: int = 4) -> float:
     problem, worst = cp.Problem(cp.Minimize(objective)), 0.0
     for strength in np.geomspace(0.15, 1.0, trials):
         point.value = values = rng.normal(size=len(terms))
-        cost = _value(penalty, values, terms)
+        cost = penalty._value(values, terms)
         weight.value = step = float(strength * (values @ values) / cost if 0 < cost < np.inf else 1)
         problem.solve(solver=cp.CLARABEL)
         with blaming("penalty", penalty):
@@ -124,15 +123,11 @@ def prox_error(penalty: Penalty, terms: Terms, trials: int = 4) -> float:
     return worst
 
 
-def _value(penalty: Penalty, values: Floats, terms: Terms) -> float:
-    return float(penalty(cp.Constant(values), terms).value)
-
-
 def _separates(penalty: Penalty, terms: Terms) -> bool:
     values = np.random.default_rng(1).uniform(0.1, 1, len(terms))
     values *= np.random.default_rng(2).choice([-1, 1], len(terms))
     try:
-        apart = sum(_value(penalty, values[part], terms[part]) for part in pieces(terms, False))
-        return bool(np.isclose(_value(penalty, values, terms), apart, rtol=1e-9, equal_nan=True))
+        apart = sum(penalty._value(values[part], terms[part]) for part in pieces(terms, False))
+        return bool(np.isclose(penalty._value(values, terms), apart, rtol=1e-6, equal_nan=True))
     except ValueError:  # It was written for one of the two ways of being called.
         return not penalty.couples_equations

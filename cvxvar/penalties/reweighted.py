@@ -93,7 +93,12 @@ class SCAD(FoldedConcave):
 def split(penalty: Penalty) -> tuple[Penalty, list[tuple[float, Any]]]:
     """The fixed convex part of a penalty, and its reweighted summands with their factors."""
     parts = [(scale, part) for scale, part in penalty._parts() if scale > 0]
-    moving = [(scale, part) for scale, part in parts if isinstance(part, Reweighted)]
+    moving = [(scale, part) for scale, part in parts if _reweighted(part)]
     if not moving:
         return penalty, []
-    return Sum(tuple(part for part in parts if not isinstance(part[1], Reweighted))), moving
+    return Sum(tuple(part for part in parts if not _reweighted(part[1]))), moving
+
+
+def _reweighted(part: Penalty) -> bool:
+    """A subclass that writes its own expression means that expression."""
+    return type(part).expression is Reweighted.expression

@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvxvar.arrays import Floats
+from cvxvar.arrays import Floats, Ints
 from cvxvar.errors import fraction, non_negative
 from cvxvar.penalties.base import Penalty, Proximal
 from cvxvar.problem.terms import Terms, as_matrix, number
@@ -18,8 +18,8 @@ from cvxvar.problem.terms import Terms, as_matrix, number
 class FusedNeighbours(Penalty):
     """``(1 - l1_ratio) * sum(|b_j - b_m|) + l1_ratio * sum(|b|)``.
 
-    The first sum is over pairs of sources at most ``within`` apart, at the same lag. A series'
-    own lags are not fused with others.
+    The first sum is over pairs of sources at most ``within`` apart, in one equation and at one
+    lag. A series' own lags are not fused with others.
     """
 
     within: float
@@ -31,11 +31,19 @@ class FusedNeighbours(Penalty):
         fraction("l1_ratio", self.l1_ratio)
 
     def expression(self, coef: cp.Expression, terms: Terms) -> cp.Expression:
-        close = terms.space.between(terms.source[:, None], terms.source) <= self.within
-        alike = (terms.lag[:, None] == terms.lag) & ~terms.own[:, None] & ~terms.own
-        j, m = np.nonzero(np.triu((close | close.T) & alike, 1))
+        j, m = self._pairs(terms)
         fusion = cp.norm1(coef[j] - coef[m]) if len(j) else 0
         return (1 - self.l1_ratio) * fusion + self.l1_ratio * cp.norm1(coef)
+
+    def _pairs(self, terms: Terms) -> Ints:
+        """The positions of the terms that are fused, of shape (2, pairs)."""
+        family, pairs = number(terms.target, terms.lag), [np.zeros((2, 0), dtype=np.int64)]
+        for label in range(family.max() + 1):
+            members = np.flatnonzero((family == label) & ~terms.own)
+            sources = terms.source[members]
+            close = terms.space.between(sources[:, None], sources) <= self.within
+            pairs.append(members[np.array(np.nonzero(np.triu(close | close.T, 1)))])
+        return np.hstack(pairs)
 
 
 @dataclass(frozen=True)

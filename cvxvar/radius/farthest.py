@@ -6,6 +6,9 @@ import warnings
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+
+from cvxvar.constraints import Forbid
 from cvxvar.errors import FitWarning
 from cvxvar.penalties.elementwise import Elementwise
 from cvxvar.problem.var_problem import VARProblem
@@ -46,7 +49,11 @@ class FarthestEdge(RadiusRule):
         nodes = draw_nodes(self.sample, problem.space, rng)
         tuner = as_tuner(tuning if self.tuning is None else self.tuning)._for_step_one()
         penalty = problem.penalty if self.penalty is None else self.penalty
-        selection = tuner.select(problem.replace(equations=nodes, penalty=penalty), rng)
+        constraints, matrix = problem.constraints, problem.space.matrix
+        if matrix is not None and np.isinf(matrix).any():  # No finite radius holds such a pair.
+            constraints = (*constraints, Forbid(np.isinf(matrix)))
+        sampled = problem.replace(equations=nodes, penalty=penalty, constraints=constraints)
+        selection = tuner.select(sampled, rng)
         edges = selection.edges
         radius = float(edges["distance"].max()) if len(edges) else 0.0
         if radius > 0:

@@ -49,7 +49,7 @@ class IndependentSample(SamplingDesign):
     def draw(self, space: Space, rng: np.random.Generator) -> Ints:
         given = self.probabilities
         given = [given] * len(space) if np.isscalar(given) else given
-        chance = _per_series(given, space, "probabilities").astype(float)
+        chance = pd.to_numeric(_per_series(given, space, "probabilities"), errors="coerce") * 1.0
         if (bad := ~((chance >= 0) & (chance <= 1))).any():
             names = np.array(series_names(space))[bad]
             raise ValueError(f"probabilities must be from 0 to 1, but not so for {listing(names)}.")
@@ -78,9 +78,12 @@ class StratifiedSample(SamplingDesign):
             raise ValueError(f"groups has no label for series {listing(names)}.")
         size, members = _size(self.size, len(space)), np.bincount(group)
         due = size * members / len(space)
-        taken = np.full(len(members), int(size >= len(members)))
+        taken, order = np.ones(len(members), dtype=int), rng.permutation(len(members))
+        if size < len(members):  # Evenly spaced picks from a random start keep the proportions.
+            reached = size * np.cumsum(members[order]) + rng.integers(len(space))
+            taken[order] = np.diff(reached // len(space), prepend=0)
         for _ in range(size - taken.sum()):
-            taken[np.argmax(due - taken)] += 1
+            taken[order[np.argmax((due - taken)[order])]] += 1
         drawn = [rng.choice(np.flatnonzero(group == g), n, False) for g, n in enumerate(taken)]
         return np.sort(np.concatenate(drawn))
 

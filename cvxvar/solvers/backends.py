@@ -14,6 +14,9 @@ from scipy import sparse
 
 from cvxvar.arrays import Floats
 from cvxvar.solvers.canonical import Form
+from cvxvar.solvers.polish import polished
+
+_PATIENCE = 1000  # Iterations of OSQP.
 
 
 class Infeasible(Exception):
@@ -54,10 +57,12 @@ class OSQP(Backend):
     def __init__(self, form: Form) -> None:
         super().__init__(form)
         self._solver: Any = None
-        self._eps = 1e-3
+        self._eps, self._polishing, self._patient = 1e-3, True, False
+        self._bounds = form.quadratic.diagonal() == 0
+        self._bounds[form.coef] = False
         self._lowest = np.where(np.arange(len(form.b)) < form.cones.zero, -np.inf, 0)
         self._highest = np.where(self._lowest == 0, np.inf, 0)
-        self._A = form.A.toarray() if np.prod(form.A.shape) < 20_000 else form.A
+        self._A = form.A.toarray() if np.prod(form.A.shape) < 20_000 else form.A.tocsr()
 
     def attempts(self, P: sparse.csc_matrix, q: Floats, new_P: bool) -> Iterator[Attempt]:
         if self._solver is None:
@@ -66,16 +71,33 @@ class OSQP(Backend):
             self._solver.update(q=q, Px=P.data)
         else:
             self._solver.update(q=q)
+        # OSQP prints a line if it finds no active row to polish on. A priced bound ensures one.
+        if (priced := bool(q[self._bounds].max(initial=0) > 1e-2)) != self._polishing:
+            self._solver.update_settings(polishing=priced)
+            self._polishing = priced
         for eps in (1e-3, 1e-5, 1e-7, 1e-10):
             if eps != self._eps:
                 self._solver.update_settings(eps_abs=eps, eps_rel=eps)
                 self._eps = eps
             result = self._solver.solve(raise_error=False)
+            if result.info.iter >= _PATIENCE and not self._patient:
+                # Adapting the step size often is faster, but on some problems it never settles.
+                self._patient = True
+                self._set_up(P, q)
+                result = self._solver.solve(raise_error=False)
             if result.info.status == "primal infeasible":
-                self._solver, self._eps = None, 1e-3
+                self._solver = None
                 raise Infeasible
-            slack = np.minimum(np.maximum(self.form.b - self._A @ result.x, 0), self._highest)
-            yield Attempt(result.x, slack, np.maximum(result.y, self._lowest))
+            yield self._attempt(result.x, result.y)
+            whole = P if sparse.issparse(self._A) else P.toarray()
+            whole = whole + (sparse if sparse.issparse(whole) else np).triu(whole, 1).T
+            equality = self._lowest < 0
+            for v, dual in polished(whole, q, self._A, self.form.b, equality, result.x, result.y):
+                yield self._attempt(v, dual)
+
+    def _attempt(self, v: Floats, dual: Floats) -> Attempt:
+        slack = np.minimum(np.maximum(self.form.b - self._A @ v, 0), self._highest)
+        return Attempt(v, slack, np.maximum(dual, self._lowest))
 
     def _set_up(self, P: sparse.csc_matrix, q: Floats) -> None:
         form = self.form
@@ -87,15 +109,16 @@ class OSQP(Backend):
             np.where(self._lowest == 0, -np.inf, form.b),
             form.b,
             verbose=False,
-            polishing=True,
+            polishing=self._polishing,
             polish_refine_iter=5,
             eps_abs=self._eps,
             eps_rel=self._eps,
             eps_prim_inf=1e-8,
             eps_dual_inf=1e-8,
-            max_iter=50_000,
+            max_iter=50_000 if self._patient else _PATIENCE,
             check_termination=10,
-            adaptive_rho_interval=50,  # By iterations and not by time, so runs repeat exactly.
+            # By iterations and not by time, so runs repeat exactly.
+            adaptive_rho_interval=_PATIENCE if self._patient else 50,
         )
 
 
@@ -103,6 +126,7 @@ class Clarabel(Backend):
     """An interior-point solver, for any cone."""
 
     name = "CLARABEL"
+    tolerable = 5e-7
 
     def __init__(self, form: Form) -> None:
         super().__init__(form)

@@ -26,6 +26,13 @@ class Cones(NamedTuple):
     def linear(self) -> bool:
         return not (self.soc or self.psd or self.exp or self.power)
 
+    def of_rows(self) -> Ints:
+        """The number of each row's cone. A linear row is a cone of its own."""
+        triangles = [order * (order + 1) // 2 for order in self.psd]
+        triples = [3] * (self.exp + len(self.power))
+        sizes = np.array([1] * (self.zero + self.nonneg) + [*self.soc, *triangles, *triples], int)
+        return np.repeat(np.arange(len(sizes)), sizes)
+
 
 @dataclass(frozen=True, eq=False)
 class Form:
@@ -62,22 +69,35 @@ class Form:
         ).tidied()
 
     def tidied(self) -> Form:
-        """Scale each linear row to 1, so one tolerance suits any units, and drop empty ones."""
-        A, cones = self.A, self.cones
-        size = np.zeros(len(self.b))
-        np.maximum.at(size, A.indices, np.abs(A.data))
-        size[cones.zero + cones.nonneg :] = 1
-        equality = np.arange(len(size)) < cones.zero
-        keep = (size > 0) | np.where(equality, self.b != 0, self.b < 0)
-        size[size == 0] = 1
-        A = sparse.csc_array((A.data / size[A.indices], A.indices, A.indptr), shape=A.shape)
+        """Drop idle rows, and scale the others and CVXPY's own variables to the coefficients.
+
+        One tolerance then suits any units.
+        """
+        A, b, cones, cone = self.A, self.b, self.cones, self.cones.of_rows()
+        column, entry = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr)), np.abs(A.data)
+        given = np.zeros(A.shape[1], dtype=bool)
+        given[self.coef] = given[self.magnitudes] = True
+        overall = _largest(entry, cone[A.indices], len(b))[cone]
+        size = _largest(entry * given[column], cone[A.indices], len(b))[cone]
+        size = np.where(size > 0, size, np.where(overall > 0, overall, 1))
+        width = _largest(entry / size[A.indices], column, len(given))
+        width[given | (width == 0)] = 1
+
+        equality, linear = cone < cones.zero, cone < cones.zero + cones.nonneg
+        idle = np.where(equality, b == 0, b >= 0) & (overall == 0) | (b == np.inf) & ~equality
+        keep, quadratic = ~(idle & linear), self.quadratic
+        scaled = A.data / size[A.indices] / width[column]
+        A = sparse.csc_array((scaled, A.indices, A.indptr), shape=A.shape)
+        if quadratic.nnz:
+            quadratic = sparse.csc_array(quadratic / width / width[:, None])
         zero = int(keep[equality].sum())
-        nonneg = int(keep[: cones.zero + cones.nonneg].sum()) - zero
         return replace(
             self,
+            quadratic=quadratic,
+            linear=self.linear / width,
             A=A if keep.all() else A[keep],
-            b=(self.b / size)[keep],
-            cones=cones._replace(zero=zero, nonneg=nonneg),
+            b=(b / size)[keep],
+            cones=cones._replace(zero=zero, nonneg=int(keep[linear].sum()) - zero),
         )
 
 
@@ -117,3 +137,9 @@ def canonicalise(
 
 def _empty(size: int) -> sparse.csc_array:
     return sparse.csc_array((size, size))
+
+
+def _largest(values: Floats, owner: Ints, owners: int) -> Floats:
+    largest = np.zeros(owners)
+    np.maximum.at(largest, owner, values)
+    return largest

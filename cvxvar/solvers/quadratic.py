@@ -21,6 +21,7 @@ class Answer(NamedTuple):
     objective: float
     error: float
     solver: str
+    slack: Floats
 
 
 class Quadratic:
@@ -48,7 +49,7 @@ class Quadratic:
         )
         small = np.prod(form.A.shape) < 20_000  # There, dense products have less overhead.
         self._A = form.A.toarray() if small else form.A
-        self._At = self._A.T
+        self._At, self._small = self._A.T, small and n < 150
 
     def load(self, gram: Floats, cross: Floats) -> None:
         """Use this loss from now on."""
@@ -61,10 +62,12 @@ class Quadratic:
         # A polished answer solves a linear system on its active set, so its residue is rounding.
         polished = answer.solver == "OSQP" and answer.error <= 1e-11
         rounding = size <= 1e-10
-        tried = rounding.sum()
-        for cut in () if polished else (1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
+        if polished or not (~rounding & (size <= 1e-4)).any():
+            return answer._replace(coef=np.where(rounding, 0.0, answer.coef))
+        tried, possible = rounding.sum(), self._at_a_kink(answer.slack) | (size <= 1e-8)
+        for cut in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
             # Being small only makes a candidate. It is zero if fixing it there costs nothing.
-            candidates = size <= cut
+            candidates = possible & (size <= cut)
             if candidates.sum() not in (tried, rounding.sum()):
                 tried = candidates.sum()
                 with suppress(Infeasible, SolverError):
@@ -73,6 +76,12 @@ class Quadratic:
                     if fixed.objective <= answer.objective + slack:
                         return fixed
         return answer._replace(coef=np.where(rounding, 0.0, answer.coef))
+
+    def _at_a_kink(self, slack: Floats) -> Bools:
+        """The coefficients in a cone that is near its tip. Nothing holds any other one at zero."""
+        cone = self.form.cones.of_rows()
+        near = np.bincount(cone, np.abs(slack))[cone] <= 1e-2
+        return (near @ abs(self._A))[self.form.coef] > 0
 
     def _with_zeros(self, zero: Bools, lam: float, weights: Floats | None) -> Answer:
         keep, place = ~zero[self.rows] & ~zero[self.columns], np.cumsum(~zero) - 1
@@ -89,7 +98,7 @@ class Quadratic:
         if not len(form.linear):
             if form.cones.zero + form.cones.nonneg:
                 raise Infeasible
-            return Answer(np.zeros(0), 0.0, 0.0, "")
+            return Answer(np.zeros(0), 0.0, 0.0, "", np.zeros(0))
         if np.isnan(self._lam) or (lam != self._lam and len(self._penalty)):
             self._assemble(lam)
         q = lam * form.linear
@@ -123,17 +132,18 @@ class Quadratic:
         data[self._from_loss] = 2 * self._gram
         data[self._from_penalty] += lam * self._penalty
         self._triangle.data = data[self._upper]
+        self._P = self._full.toarray() if self._small else self._full
         self._lam, self._version = lam, self._version + 1
 
     def _checked(self, attempt: Attempt, q: Floats, solver: str) -> Answer:
         """Measure feasibility, stationarity and complementarity, whatever the solver reported."""
         v, slack, dual = attempt
-        curved = self._full @ v
+        curved = self._P @ v
         # A large lam makes the multipliers, and so their rounding errors, large.
         scale = max(1.0, np.abs(q).max())
         residuals = self._A @ v + slack - self.form.b, (curved + q + self._At @ dual) / scale
         error = np.abs(np.concatenate([*residuals, [slack @ dual / scale]])).max()
-        return Answer(v[self.form.coef], v @ (curved / 2 + q), error, solver)
+        return Answer(v[self.form.coef], v @ (curved / 2 + q), error, solver, slack)
 
 
 def _pattern(row: Ints, column: Ints, n: int) -> sparse.csc_matrix:

@@ -103,19 +103,29 @@ class Search:
         lam, active = self._start(), np.ones(len(size), dtype=bool)
         values = route.solve(lam / 10, active)
         dense, moves, smooth = active.copy(), ~active, ~active
-        for step in range(_DECADES):
+        change, lowest = np.full(len(size), np.inf), lam / 10
+        for _ in range(_DECADES):
             previous, values = values, route.solve(lam, active)
-            change = self._largest(values - previous) / size
+            before, change = change, self._largest(values - previous) / size
             smooth[active] = change[active] > 1e-7
             moves |= active & smooth
             # Shrunk far enough, even ridge is within a solver's accuracy of zero.
             reliable = active & ((change > 1e-2) | ~smooth)
             dense &= ~reliable | (self._count(previous == 0) == 0)
-            active &= (change > 1e-4) | (step == 0)
+            # One small change may only mean that the last lam was just below the top.
+            active &= np.isinf(before) | (smooth & ((change > 1e-4) | (before > 2e-3)))
             if not active.any():
                 break
             lam[active] *= 10
-        return _Top(np.where(smooth, lam, lam / 10), values, smooth, dense, moves)
+        lam = np.where(smooth, lam, lam / 10)
+        for _ in range(_DECADES // 2):  # Free terms or large weights put the top below the start.
+            if moves.all():
+                break
+            moved = ~moves & (
+                self._largest(route.solve(lowest / 10, ~moves) - values) > 1e-7 * size
+            )
+            lam[moved], moves, lowest = lowest[moved], moves | moved, lowest / 10
+        return _Top(lam, values, smooth, dense, moves)
 
     def _start(self) -> Floats:
         """A ``lam`` at which the penalty matters: for a norm, a lower bound on `lam_max`."""
@@ -124,9 +134,13 @@ class Search:
         start = np.ones(len(self.route.sizes))
         for unit, (a, b) in enumerate(zip(self.route.units, self.route.units[1:], strict=False)):
             terms, single = program.terms[a:b], np.arange(b - a) == np.argmax(np.abs(slope[a:b]))
-            gains = []
+            coef, gains = cp.Variable(b - a), []
+            penalty = (1 * program.penalty if program.coupled else program.penalty)(coef, terms)
             for direction in (step[a:b], step[a:b] * single):
-                cost = (1 * program.penalty)(cp.Constant(direction), terms).value
+                coef.value = direction
+                with np.errstate(all="ignore"):
+                    cost = penalty.value
+                cost = np.nan if cost is None else cost  # None if it has variables of its own.
                 if np.isfinite(cost) and cost > 0:
                     gains.append(2 * slope[a:b] @ direction / cost)
             start[unit] = max(gains, default=0) or 1.0

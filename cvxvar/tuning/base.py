@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 
 from cvxvar.arrays import Floats
 from cvxvar.errors import FitWarning, non_negative
-from cvxvar.problem.settings import lam_values
+from cvxvar.problem.settings import flag, lam_values
 from cvxvar.problem.solution import Solution
 from cvxvar.problem.var_problem import VARProblem
 
@@ -45,7 +45,7 @@ class Selection:
     @property
     def edges(self) -> pd.DataFrame:
         """The non-zero coefficients with their scores."""
-        return self.solution.edges.assign(score=self.scores[self.solution.values != 0])
+        return self.solution.edges.assign(score=self.scores[self.solution._edge_terms])
 
     def __repr__(self) -> str:
         return f"Selection({np.count_nonzero(self.solution.values)} edges, {self.details})"
@@ -86,10 +86,10 @@ def conclude(
     solution: Solution, refit: bool, name: str, curve: pd.DataFrame | None = None, **details: Any
 ) -> Selection:
     """The selection for a tuner that has settled on one penalised solution."""
-    problem = solution.problem.replace(lam=solution.lam)
+    problem, refit = solution.problem.replace(lam=solution.lam), flag("refit", refit)
     final = problem.refit(solution.values != 0) if refit else solution
     details = {"tuning": name, "lam": solution.lam, **details}
-    details |= {"refit": bool(refit), "solver": solution.solver}
+    details |= {"refit": refit, "solver": solution.solver}
     return Selection(problem, final, np.abs(solution.values), details, curve)
 
 

@@ -90,28 +90,37 @@ class InformationCriterion(Tuner):
 
 def _counts_its_freedom(problem: VARProblem) -> bool:
     """Whether the number of non-zeros is the degrees of freedom, as for any weighted lasso."""
-    weights = split(problem.penalty)[0]._elementwise(problem.terms)
-    simple = all(type(each) in (Forbid, Signs) for each in problem.constraints)
-    return simple and weights is not None and not weights[1].any()
+    return _ridge_weight(problem) == 0
+
+
+def _ridge_weight(problem: VARProblem) -> float | None:
+    """``r``, if the penalty is ``sum(w |b| + r b^2)`` and no constraint relates coefficients."""
+    weights = split(problem._penalty)[0]._elementwise(problem.terms)
+    if weights is None or any(type(each) not in (Forbid, Signs) for each in problem.constraints):
+        return None
+    ridge = float(weights[1].max(initial=0))
+    return ridge if (weights[1] == ridge).all() else None
 
 
 def _effective_df(path: Path) -> Floats:
     """Degrees of freedom for any penalty, of shape (lams, equations).
 
-    They are the trace of the fitted values' derivative in the targets, which is estimated along one
-    random direction. Dividing by the same estimate for least squares on the non-zero terms, whose
-    trace is known, removes most of the noise, and all of it for a lasso.
+    They are the trace of the fitted values' derivative in the targets. An elastic net has a formula
+    for it. Otherwise it is estimated along one random direction. Dividing by the same estimate for
+    least squares on the non-zero terms, whose trace is known, removes most of the noise, and all of
+    it for a lasso.
     """
     problem, design = path.problem, path.problem._design
     nudge = np.random.default_rng(0).choice([-_NUDGE, _NUDGE], size=design.y.shape)
     nudge *= design.y.std(axis=0) / np.sqrt(len(nudge))
-    nudged = copy.copy(problem)
-    nudged._design = replace(design, y=design.y + nudge)
-    change = nudged.path(path.lams).values - path.values
+    values = change = path.values.tocsc()
+    if (ridge := _ridge_weight(problem)) is None:
+        nudged = copy.copy(problem)
+        nudged._design = replace(design, y=design.y + nudge)
+        change = nudged.path(path.lams).values.tocsc() - values
     df = np.zeros((len(path), len(problem.equations)))
     bounds = np.searchsorted(problem.terms.target, [*problem.equations, len(problem.space)])
-    values, change = path.values.tocsc(), change.tocsc()
-    basis, spanning = np.zeros((len(nudge), 0)), np.zeros(0, dtype=np.int64)
+    spanning = np.zeros(0, dtype=np.int64)
     for i, series in enumerate(problem.equations):
         part, direction = slice(bounds[i], bounds[i + 1]), nudge[:, series]
         columns = problem._columns[part]
@@ -121,7 +130,17 @@ def _effective_df(path: Path) -> Floats:
                 continue
             if not np.array_equal(spanning, columns[coef != 0]):
                 spanning = columns[coef != 0]
-                basis = linalg.orth(design.x[:, spanning])
-            share = responses[step] / np.sum((direction @ basis) ** 2)
-            df[step, i] = basis.shape[1] * np.clip(share, 0, 1)
+                basis, levels = _principal_axes(design.x[:, spanning])
+            if ridge is None:
+                share = responses[step] / np.sum((direction @ basis) ** 2)
+                df[step, i] = len(levels) * np.clip(share, 0, 1)
+            else:
+                df[step, i] = np.sum(levels / (levels + path.lams[step] * ridge))
     return df
+
+
+def _principal_axes(x: Floats) -> tuple[Floats, Floats]:
+    """An orthonormal basis of the columns' span, and the mean square along each direction."""
+    basis, singular, _ = linalg.svd(x, full_matrices=False)
+    spanned = singular > 1e-13 * singular[0]
+    return basis[:, spanned], singular[spanned] ** 2 / len(x)

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from cvxvar.arrays import Bools, Floats, Ints
 from cvxvar.errors import whole_number
+from cvxvar.problem.settings import flag
 from cvxvar.problem.solution import Path, Solution
 from cvxvar.problem.var_problem import VARProblem
 from cvxvar.tuning.base import Selection, Tuner, conclude, grid_for, warn_at_end_of_grid
@@ -59,7 +60,7 @@ class RollingCV(Tuner):
         curve = self.curve(problem)
         errors, lams = curve["criterion"].to_numpy(), curve["lam"].to_numpy()
         best = int(np.argmin(errors))
-        if self.one_se:
+        if flag("one_se", self.one_se):
             best = int(np.argmax(errors - errors[best] <= curve["se"].to_numpy()))
         warn_at_end_of_grid(self, best, lams)
         details = {"horizon": self._horizon(problem), "validation_error": float(errors[best])}
@@ -75,7 +76,7 @@ class RollingCV(Tuner):
         losses = []
         for (train, origins), values in zip(folds, paths, strict=True):
             path: Any = Path(problem, lams, values, "")
-            if self.refit:
+            if flag("refit", self.refit):
                 path = (problem._solve_on(each.values != 0, 0.0, train) for each in path)
             forecaster = _Forecaster(problem, train, origins, horizon)
             losses.append([forecaster.loss(solution) for solution in path])
@@ -117,9 +118,9 @@ class _Forecaster:
     def __init__(self, problem: VARProblem, train: Bools, origins: Ints, horizon: int) -> None:
         design, rows = problem._design, slice(origins[0], origins[-1] + horizon)
         self.x, self.y = (
-            np.ascontiguousarray((a[rows] - design.centred * a[train].mean(axis=0)).T)
-            for a in (design.x, design.y[:, problem.equations])
+            np.ascontiguousarray(a.T) for a in design.held_out(train, rows, problem.equations)
         )
+        self.design, self.train = design, train
         self.origins, self.horizon, self.lags = origins - origins[0], horizon, problem.lags
 
     def loss(self, solution: Solution) -> Floats:
@@ -127,13 +128,22 @@ class _Forecaster:
         shocks, k = self.y - matrix @ self.x, len(self.y)
         # A forecast's error is that step's shock plus the model applied to its earlier errors.
         errors: list[Floats] = []
+        feedback = self.design.factor_feedback(matrix, self.train) if self.horizon > 1 else None
         with np.errstate(over="ignore", invalid="ignore"):  # An explosive fit loses, as it should.
             for step in range(self.horizon):
                 error = shocks[:, self.origins + step]
                 for lag in range(min(step, self.lags)):
                     error += matrix[:, lag * k : (lag + 1) * k] @ errors[-1 - lag]
+                    if feedback is not None:
+                        error += np.hsplit(feedback, self.lags)[lag] @ self._factors(
+                            errors[-1 - lag]
+                        )
                 errors.append(error)
             return np.fmin(np.mean(errors[-1] ** 2, axis=0), 1e100)
+
+    def _factors(self, errors: Floats) -> Floats:
+        controls: Any = self.design.controls
+        return (controls.factor_weights * self.design.y_scale) @ errors
 
 
 def choose_lags(
