@@ -72,11 +72,18 @@ CALIBRATION_REPLICATES = 8
 FP_TOLERANCE = 0.003  # the paper prints deviations of .000 for false positives
 DEVIATIONS = 2  # the tolerance of the other measures, in the paper's deviations
 
+# Other assumptions, tried in `gaps`
+
+GAPS_K = (100, 300)
+GAPS_REPLICATES = 20
+GAPS_SIZE_RANGE = (0.0, 2.0)  # mixed coefficient sizes, as multiples of the calibrated one
+GAPS_SAMPLE = 20
+
 # AUROC against N
 
 AUROC_K = 200  # stated
-AUROC_N = (100, 150, 200, 300, 400, 500)  # the first is stated, the others assumed
-AUROC_REPLICATES = 100  # assumed
+AUROC_N = (100, 150, 200, 300, 450)  # the first is stated, the others assumed
+AUROC_REPLICATES = 50  # assumed
 
 # Computing time
 
@@ -88,20 +95,21 @@ TIMING_REPLICATES = 500  # stated
 # The theorems, which the paper does not simulate: all assumed
 
 THEORY = replace(TABLE[100], layout="uniform", quantile=0.05, density=0.01, size=0.4)
-THEORY_REPLICATES = 100
+THEORY_REPLICATES = 50
 THEORY_N = (400, 800, 1600, 3200)
 THEORY_DENSITIES = (0.005, 0.01, 0.02)
 THEORY_RADIUS_QUANTILES = (0.05, 0.2, 1.0)  # the radius that the fit is given
 THEORY_LAM = 2.0  # lam = 2 sqrt(log p(0, radius) / N)
-SAMPLING_N = 600
+SAMPLING_N = (100, 600)  # Step 1 misses many edges at the first, and almost none at the second
 SAMPLING_DELTA = 0.05  # as a share of the true radius
 SAMPLING_SIZES = (2, 5, 10, 20, 40)  # the expected number of sampled nodes
 SAMPLING_ODDS = 4.0  # how much likelier a targeted design is to take a node with a long edge
-SAMPLING_DRAWS = 10  # samples per design and replicate
+SAMPLING_DRAWS = 20  # samples per design and replicate
 
 # Both applications
 
 MAX_MISSING = 0.1  # stated, as are the logarithm, a cubic spline and linear interpolation
+MIN_COMPLETE = 75  # assumed: the percentage of hours that a day in one of EPA's files needs
 SPLINE_KNOTS = 12  # assumed: per year, periodic
 APPLICATION_SEEDS = 20  # assumed
 
@@ -112,11 +120,17 @@ OZONE_CITIES = 15  # stated; see ozone_design for the assumed rule that picks th
 OZONE_HIGH, OZONE_LOW = 0.99, 0.01  # stated
 OZONE_EXCLUDED = 91 / 444  # stated; see ozone_design for the assumed rule that picks them
 OZONE_NEIGHBOUR = 5  # assumed: the distance to this nearest monitor measures sparseness
-OZONE_CITY_MILES = 30.0  # assumed: a city's reach, for monitors that name no metropolitan area
+OZONE_FORECAST_SEEDS = 5  # assumed
 OZONE_TEST_SHARE = 0.2  # assumed: the last year of five is held out
 
 # The Gulf region
 
 GULF_SAMPLE = 20  # stated: stratified by pollutant, in proportion
 GULF_HUB_EDGES = 18  # stated
+GULF_AREAS = {  # the names are stated; the longitudes and latitudes are approximate
+    "Dallas-Fort Worth": (-97.0, 32.8),
+    "Houston-Baytown": (-95.2, 29.7),
+    "Beaumont-Port Arthur": (-94.0, 30.0),
+    "Lafayette-Baton Rouge-New Orleans": (-91.1, 30.3),
+}
 GULF_CLUSTER_SERIES = 10  # assumed: the fewest series that count as a cluster

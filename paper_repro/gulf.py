@@ -1,0 +1,93 @@
+"""Six pollutants in Texas and Louisiana."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import cvxvar
+from paper_repro import settings
+from paper_repro.methods import model, step_one
+from paper_repro.output import save_figure, save_table
+from paper_repro.panels import Monitors, load, preprocessor
+from paper_repro.runner import Options, Rows, replicate, stream
+
+_STUDY = "gulf"
+
+
+def run(options: Options) -> None:
+    """Write the first seed's map, hubs, pairs and clusters, and a summary of every seed."""
+    monitors, out = load(options, "epa_gulf", "pollutant", _texas_and_louisiana), options.out
+    monitors = replace(monitors, series=preprocessor().fit_transform(monitors.series))
+    count = options.count(settings.APPLICATION_SEEDS)
+    seeds = replicate(options, _STUDY, _findings, {"gulf": monitors}, count)
+    save_table(seeds.drop(columns="case"), out, "seeds")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cvxvar.FitWarning)  # seeds.csv reports the radius.
+        fit = _fit(monitors, stream(_STUDY, 0))
+    pollutants, hubs = monitors.stations["pollutant"], _hubs(fit)
+    pairs = cvxvar.group_edges(fit, pollutants).T
+    save_table(pairs.rename_axis(index="source \\ target").reset_index(), out, "pairs")
+    save_table(hubs.reset_index(), out, "hubs")
+    save_table(clusters(fit), out, "clusters")
+
+    figure = Figure(figsize=(8, 5.6), layout="constrained")
+    ax = cvxvar.plots.network(fit, figure.add_subplot(), groups=pollutants, labels=0)
+    circle = {"s": 170, "facecolors": "none", "edgecolors": "red", "zorder": 10}
+    ax.scatter(hubs["longitude"], hubs["latitude"], **circle)
+    figure.suptitle(f"Red circles: at least {settings.GULF_HUB_EDGES} outgoing edges", fontsize=10)
+    save_figure(figure, out / "map.png")
+
+
+def clusters(fit: cvxvar.SpatialVAR) -> pd.DataFrame:
+    """The network's larger communities, each with the nearest of the paper's four areas."""
+    rows, names, places = [], list(settings.GULF_AREAS), list(settings.GULF_AREAS.values())
+    for part in cvxvar.subsystems(fit, "communities"):
+        if part.space is None or len(part.space) < settings.GULF_CLUSTER_SERIES:
+            continue
+        centre = np.median(np.asarray(part.space.positions), axis=0)
+        lon, lat = np.transpose([centre, *places])
+        miles = cvxvar.Space.geographic(lon, lat, "mi").distances()[0, 1:]
+        rows.append((len(part.space), *centre, names[miles.argmin()], miles.min()))
+    return pd.DataFrame(rows, columns=["series", "longitude", "latitude", "nearest_area", "miles"])
+
+
+def _texas_and_louisiana(monitors: Monitors) -> np.ndarray:
+    # A series' name holds its site, which begins with the state's code.
+    return np.asarray(monitors.series.columns.str.contains(r"(?:^|_)(?:22|48)-\d{3}-"))
+
+
+def _fit(monitors: Monitors, rng: np.random.Generator) -> cvxvar.SpatialVAR:
+    design = cvxvar.StratifiedSample(monitors.stations["pollutant"], settings.GULF_SAMPLE)
+    return model(monitors.space, step_one(len(monitors.space), design), rng).fit(monitors.series)
+
+
+def _hubs(fit: cvxvar.SpatialVAR) -> pd.DataFrame:
+    hubs = cvxvar.hubs(fit)[["out_degree"]].query(f"out_degree >= {settings.GULF_HUB_EDGES}")
+    edges = fit.edges_[fit.edges_["source"] != fit.edges_["target"]]
+    positive = (edges["coefficient"] > 0).groupby(edges["source"]).mean().rename("share_positive")
+    places = pd.DataFrame(fit.space_.positions, list(fit.names_), ["longitude", "latitude"])
+    return hubs.join(positive).join(places)
+
+
+def _findings(monitors: Monitors, rng: np.random.Generator) -> Rows:
+    fit = _fit(monitors, rng)
+    counts = cvxvar.group_edges(fit, monitors.stations["pollutant"]).T.stack()
+    across = counts[[source != target for source, target in counts.index]]
+    row: dict[str, Any] = {
+        "radius": fit.radius_,
+        "edges": counts.sum(),
+        "median_out_degree": cvxvar.hubs(fit)["out_degree"].median(),
+        "hubs": len(_hubs(fit)),
+        "commonest_pair": " -> ".join(counts.idxmax()),
+        "commonest_cross_pair": " -> ".join(across.idxmax()) if across.any() else "",
+        "largest_component": cvxvar.subsystems(fit)[0].series.shape[1],
+        "clusters": len(clusters(fit)),
+    }
+    return [row]
