@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+
+from cvxvar.arrays import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,3 +23,17 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Nowhere is writable, so each process compiles for itself.
         return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """A helper that becomes part of each kernel that calls it."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(F, numba.njit(**options, **_OPTIONS)(function))
+
+
+@kernel
+def aligned(size: int) -> Floats:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    memory = np.empty(size + 8)
+    start = (64 - np.int64(memory.ctypes.data) % 64) % 64 // 8
+    return memory[start : start + size]

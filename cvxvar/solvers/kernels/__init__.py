@@ -1,0 +1,1 @@
+"""Compiled kernels, which are functions of arrays alone. Importing one loads numba."""

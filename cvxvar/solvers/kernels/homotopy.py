@@ -1,0 +1,344 @@
+"""Path following for ``b' G b - 2 c' b + lam * sum(w |b|)``, one equation at a time.
+
+With ``a = lam / 2``, the optimum on an active set is ``base - a * slope`` and the correlations
+``c - G b`` are ``rest + a * drift``. Both are linear until a term enters or leaves, so the whole
+path is exact. The active rows of ``G`` are kept orthogonalised in ``basis``, and ``recipe`` holds
+the same combinations of the identity's rows. An entry is one pass over them, an exit a few
+rotations.
+
+A term may be positive at the price ``up`` and negative at the price ``down``.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cvxvar.arrays import Floats, Ints
+from cvxvar.solvers.jit import aligned, inlined, kernel
+from cvxvar.solvers.kernels.simd import above, fabs, full, lanes, largest, load, store, where
+
+BARRED = 1e250  # A price that keeps a term out.
+TOLERANCE = 1e-8  # Of the optimality check, relative to the sizes of predictor and target.
+SPANNED = 1e-12  # A term adds nothing if the active ones leave less than this share of it.
+
+
+@kernel
+def follow(
+    gram: Floats,
+    cross: Floats,
+    energy: Floats,
+    responses: Ints,
+    starts: Ints,
+    columns: Ints,
+    up: Floats,
+    down: Floats,
+    ridge: Floats,
+    equations: Ints,
+    stops: Floats,
+    q: Ints,
+    reached: Floats,
+) -> tuple[Ints, Ints, Floats]:
+    """Follow each equation's path past the descending ``stops[equation]``, in units of lam / 2.
+
+    If ``q[equation]`` is not negative, stop once instead: where that many penalised terms are
+    active. ``ridge`` is added to the diagonal of ``G``, unless it is empty.
+
+    Returns the stop, the term and the value of every non-zero. ``reached[equation]`` becomes the
+    last stop, or -1 if an answer failed the optimality check.
+    """
+    n, widest = len(gram), 1
+    for equation in equations:
+        widest = max(widest, starts[equation + 1] - starts[equation])
+    room = _padded(widest) + 8
+    # Only the rows in use are ever touched.
+    basis, recipe = aligned(room * room), aligned(room * room)
+    w = aligned(16 * room).reshape(16, room)
+    rest, drift, work, size, corr, rise, fall, hi = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
+    lo, fit, push, base, slope, sign, coef = w[8], w[9], w[10], w[11], w[12], w[13], w[14]
+    link = w[15]
+    active, spread = np.empty(room, np.int64), np.empty(n)
+    for j in range(n):
+        spread[j] = np.sqrt(gram[j, j])
+    found = 0
+    out_stop, out_term, out_value = np.empty(64, np.int64), np.empty(64, np.int64), np.empty(64)
+
+    for equation in equations:
+        first, last, target = starts[equation], starts[equation + 1], responses[equation]
+        p, local = last - first, columns[first:last]
+        width = _padded(p)
+        _fetch(corr, cross[target], local)
+        _fetch(size, spread, local)
+        for j in range(p):
+            rise[j], fall[j] = up[np.uint64(first + j)], down[np.uint64(first + j)]
+        for j in range(p, width):
+            corr[j], size[j], work[j], rise[j], fall[j] = 0.0, 0.0, 0.0, BARRED, BARRED
+        for j in range(0, width, 8):
+            store(rest, j, load(corr, j))
+            store(drift, j, full(0.0))
+            store(hi, j, load(rise, j))  # `hi` and `lo` are the prices, with active terms barred.
+            store(lo, j, load(fall, j))
+        # A whole row is read in place, unless its padding would lie beyond the matrix.
+        in_place = (n * n - width) // n if p == n else -1
+        by_count = q[equation] >= 0
+        n_stops = 1 if by_count else stops.shape[1]
+        m, penalised, stop, level, barred = 0, 0, 0, 1e200, False
+        reached[equation] = -1.0
+        ratio, entering = _scan(rest, drift, hi, lo, width)
+
+        for _ in range(100 + 30 * p):
+            upcoming, leaving = ratio if ratio > 1e-200 else 0.0, -1
+            for i in range(m):
+                if sign[i] * slope[i] < 0 and base[i] / slope[i] > upcoming:
+                    upcoming, leaving = base[i] / slope[i], i
+            upcoming = min(upcoming, level)
+
+            while stop < n_stops:
+                if by_count:
+                    free = leaving < 0 and upcoming > 1e100
+                    if free or (penalised < q[equation] and upcoming > 0):
+                        break
+                    at = (level + upcoming) / 2 if level < 1e100 else upcoming
+                else:
+                    at = stops[equation, stop]
+                    if at < upcoming * (1 - 1e-13):
+                        break
+                if found + m > len(out_value):
+                    out_stop, out_term = _grown(out_stop, found + m), _grown(out_term, found + m)
+                    out_value = _grown(out_value, found + m)
+                for i in range(m):
+                    value = base[i] - at * slope[i]
+                    coef[i] = value if value * sign[i] >= 0 else 0.0
+                    out_stop[found], out_term[found] = stop, first + active[i]
+                    out_value[found] = coef[i]
+                    found += 1
+                # Check the answer against G itself, so that no error in the updates can hide.
+                _gradient(work, corr, gram, local, active, coef, m)
+                allowed, faults = TOLERANCE * np.sqrt(energy[target]), 0
+                for i in range(m):
+                    j = active[i]
+                    if len(ridge):
+                        work[j] -= ridge[first + j] * coef[i]
+                    if coef[i] != 0:
+                        price = rise[j] if coef[i] > 0 else -fall[j]
+                        faults += not abs(work[j] - at * price) <= allowed * size[j]
+                        work[j] = 0.0
+                wrong = full(faults)
+                for j in range(0, width, 8):
+                    wrong += violates(
+                        load(work, j), at, load(rise, j), load(fall, j), allowed * load(size, j)
+                    )
+                stop = n_stops + 1 if largest(wrong) else stop + 1
+                if stop == n_stops:
+                    reached[equation] = at
+            if stop >= n_stops:
+                break
+            level = upcoming
+
+            if leaving >= 0:
+                gone = active[leaving]
+                _remove(leaving, m, width, basis, recipe, room, active, sign, fit, push)
+                m -= 1
+                penalised -= 1
+                step, turn = fit[m], push[m]
+                for j in range(0, width, 8):
+                    store(rest, j, load(rest, j) + step * load(basis, m * width + j))
+                    store(drift, j, load(drift, j) - turn * load(basis, m * width + j))
+                for j in range(0, m + 1, 8):
+                    store(base, j, _combine(fit, recipe, room, j, m))
+                    store(slope, j, _combine(push, recipe, room, j, m))
+                hi[gone], lo[gone] = rise[gone], fall[gone]
+                if barred:  # A term that the active ones spanned may now add something.
+                    for j in range(p):
+                        hi[j], lo[j] = rise[j], fall[j]
+                    for i in range(m):
+                        hi[active[i]] = lo[active[i]] = BARRED
+                    barred = False
+                ratio, entering = _scan(rest, drift, hi, lo, width)
+                continue
+
+            r, row = rest[entering], local[entering]
+            price = hi[entering] if r > 0 else -lo[entering]
+            hi[entering] = lo[entering] = BARRED
+            pivot = diagonal = gram[row, row] + (ridge[first + entering] if len(ridge) else 0.0)
+            for i in range(m):
+                link[i] = basis[i * width + entering]
+                pivot -= link[i] * link[i]
+            if pivot <= SPANNED * diagonal or r * r <= SPANNED**2 * energy[target] * diagonal:
+                barred = True
+                ratio, entering = _scan(rest, drift, hi, lo, width)
+                continue
+            inverse = 1 / np.sqrt(pivot)
+            step, turn = r * inverse, (price - drift[entering]) * inverse
+            fit[m], push[m], active[m], sign[m] = step, turn, entering, np.sign(price)
+            penalised += price != 0
+            for j in range(0, m + 1, 8):
+                place = lanes() + j
+                new = (where(place == m, 1.0, 0.0) - _combine(link, recipe, room, j, m)) * inverse
+                store(recipe, m * room + j, new)
+                store(base, j, where(place < m, load(base, j), 0.0) + step * new)
+                store(slope, j, where(place < m, load(slope, j), 0.0) + turn * new)
+            scales = inverse, step, turn
+            if row <= in_place and not len(ridge):
+                ratio, entering = _enter(
+                    gram, row * n, basis, link, m, width, scales, rest, drift, hi, lo
+                )
+            else:
+                _fetch(work, gram[row], local)
+                work[entering] = diagonal
+                ratio, entering = _enter(work, 0, basis, link, m, width, scales, rest, drift, hi, lo)
+            m += 1
+    return out_stop[:found], out_term[:found], out_value[:found]
+
+
+@inlined
+def entry_level(rest: Any, drift: Any, up: Any, down: Any) -> Any:
+    """The ``a`` at which a correlation ``rest + a * drift`` reaches its price."""
+    return fabs(rest) / above(where(rest > 0.0, up - drift, down + drift), 1e-150)
+
+
+@inlined
+def violates(gradient: Any, at: Any, up: Any, down: Any, allowed: Any) -> Any:
+    """1 where a term that is zero should not be, and otherwise 0."""
+    floor = above(full(at), 1e-200)  # Keeps a barred term barred at lam = 0.
+    return where(fabs(gradient) - floor * where(gradient > 0.0, up, down) <= allowed, 0.0, 1.0)
+
+
+@inlined
+def _padded(size: int) -> int:
+    return (size + 31) // 32 * 32
+
+
+@inlined
+def _fetch(into: Floats, row: Floats, local: Ints) -> None:
+    if len(local) == len(row):
+        for j in range(len(row)):
+            into[j] = row[j]
+    else:
+        for j in range(len(local)):
+            into[j] = row[np.uint64(local[j])]
+
+
+@inlined
+def _combine(weights: Floats, recipe: Floats, room: int, j: int, m: int) -> Any:
+    """Eight columns of ``weights @ recipe``, which is lower triangular."""
+    total = full(0.0)
+    for i in range(j, m):
+        total += weights[np.uint64(i)] * load(recipe, i * room + j)
+    return total
+
+
+@inlined
+def _winner(best: Any, place: Any) -> tuple[float, int]:
+    top = largest(best)
+    return top, -int(largest(where(best == top, 0.0 - place - lanes(), -1e9)))
+
+
+@kernel
+def _scan(rest: Floats, drift: Floats, hi: Floats, lo: Floats, width: int) -> tuple[float, int]:
+    """The level at which the next term enters, and that term."""
+    best = place = full(0.0)
+    for j in range(0, width, 8):
+        level = entry_level(load(rest, j), load(drift, j), load(hi, j), load(lo, j))
+        best, place = above(level, best), where(level > best, j, place)
+    return _winner(best, place)
+
+
+@kernel
+def _enter(
+    source: Floats,
+    offset: int,
+    basis: Floats,
+    link: Floats,
+    m: int,
+    width: int,
+    scales: tuple[float, float, float],
+    rest: Floats,
+    drift: Floats,
+    hi: Floats,
+    lo: Floats,
+) -> tuple[float, int]:
+    """Add a row of ``G`` to the basis, move the correlations along it, and `_scan` on the way."""
+    inverse, step, turn = scales
+    best = place = full(0.0)
+    for j in range(0, width, 32):
+        at = offset + j
+        a, b = load(source, at), load(source, at + 8)
+        c, d = load(source, at + 16), load(source, at + 24)
+        for i in range(m):
+            at, weight = i * width + j, link[i]
+            a, b = a - weight * load(basis, at), b - weight * load(basis, at + 8)
+            c, d = c - weight * load(basis, at + 16), d - weight * load(basis, at + 24)
+        for at in range(j, j + 32, 8):
+            direction, a, b, c = a * inverse, b, c, d
+            r, s = load(rest, at) - step * direction, load(drift, at) + turn * direction
+            store(basis, m * width + at, direction)
+            store(rest, at, r)
+            store(drift, at, s)
+            level = entry_level(r, s, load(hi, at), load(lo, at))
+            best, place = above(level, best), where(level > best, at, place)
+    return _winner(best, place)
+
+
+@kernel
+def _gradient(
+    into: Floats, corr: Floats, gram: Floats, local: Ints, active: Ints, coef: Floats, m: int
+) -> None:
+    """``c - G b``."""
+    n, p = len(gram), len(local)
+    done = p // 32 * 32 if p == n else 0
+    for j in range(0, done, 32):
+        a, b, c, d = load(corr, j), load(corr, j + 8), load(corr, j + 16), load(corr, j + 24)
+        for i in range(m):
+            at, value = active[i] * n + j, coef[i]
+            a, b = a - value * load(gram, at), b - value * load(gram, at + 8)
+            c, d = c - value * load(gram, at + 16), d - value * load(gram, at + 24)
+        for at in range(j, j + 32, 8):
+            store(into, at, a)
+            a, b, c = b, c, d
+    for j in range(done, p):
+        into[j] = corr[j]
+    for i in range(m):
+        row, value = gram[local[active[i]]], coef[i]
+        for j in range(np.uint64(done), np.uint64(p)):
+            into[j] -= value * row[np.uint64(local[j])]
+
+
+@kernel
+def _remove(
+    place: int,
+    m: int,
+    width: int,
+    basis: Floats,
+    recipe: Floats,
+    room: int,
+    active: Ints,
+    sign: Floats,
+    fit: Floats,
+    push: Floats,
+) -> None:
+    """Rotate the active term at ``place`` into the last row, and close the gap that it leaves."""
+    for i in range(place, m - 1):
+        active[i], sign[i] = active[i + 1], sign[i + 1]
+        upper, lower = basis[i * width + active[i]], basis[(i + 1) * width + active[i]]
+        length = np.hypot(upper, lower)
+        cos, sin = upper / length, lower / length
+        if (i + 1) % 8 == 0:
+            store(recipe, i * room + i + 1, full(0.0))
+        for array, stride, used in ((basis, width, width), (recipe, room, i + 2)):
+            for at in range(i * stride, i * stride + used, 8):
+                a, b = load(array, at), load(array, at + stride)
+                store(array, at, cos * a + sin * b)
+                store(array, at + stride, cos * b - sin * a)
+        for j in range(i * room + place, i * room + i + 1):
+            recipe[np.uint64(j)] = recipe[np.uint64(j + 1)]
+        recipe[i * room + i + 1] = 0.0
+        fit[i], fit[i + 1] = cos * fit[i] + sin * fit[i + 1], cos * fit[i + 1] - sin * fit[i]
+        push[i], push[i + 1] = cos * push[i] + sin * push[i + 1], cos * push[i + 1] - sin * push[i]
+
+
+@kernel
+def _grown(array: np.ndarray, least: int) -> np.ndarray:
+    larger = np.empty(2 * least, array.dtype)
+    for i in range(len(array)):
+        larger[i] = array[i]
+    return larger
