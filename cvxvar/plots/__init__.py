@@ -1,6 +1,7 @@
 """Matplotlib plots of a fitted model. Each takes an optional Axes and returns it."""
 
 from cvxvar.plots.distances import edge_distances
+from cvxvar.plots.evidence import radius_evidence
 from cvxvar.plots.forecasts import forecast
 from cvxvar.plots.frequencies import selection_frequencies
 from cvxvar.plots.matrix import heat_map
@@ -18,6 +19,7 @@ __all__ = [
     "heat_map",
     "impulse_responses",
     "network",
+    "radius_evidence",
     "residual_correlation",
     "selection_frequencies",
     "shock_map",

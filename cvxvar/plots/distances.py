@@ -54,16 +54,22 @@ def edge_distances(
     ax = style.axes(ax)
 
     keys: list[Artist] = []
+    targets = None if step1 is None else pd.Index(model.names_).get_indexer(step1.nodes)
+    # Every rule but validation searches all distances.
+    searched = step1 is not None and step1.rule != "validated"
     if share:
-        names = pd.Index(model.names_)
-        targets = None if step1 is None else names.get_indexer(step1.nodes)
-        reach = float(np.max(radius)) if step1 is None else np.inf
+        reach = np.inf if searched else float(np.max(radius))
         target, source, distance = model.space_.neighbours(reach, targets)
         _shares(ax, edges, distance[(target != source) & np.isfinite(distance)])
     else:
         _points(ax, edges)
         if step1 is not None and step1.rule == "estimate" and step1.radius > 0 and len(edges):
             keys += _ring(ax, edges.loc[edges["distance"].idxmax()], model.names_)
+        if searched and 0 < radius < np.inf:
+            # The empty stretch beyond the radius is half of the evidence.
+            distance = model.space_.neighbours(3 * radius, targets)[2]
+            ax.update_datalim([(distance.max(), 0)])
+            ax.autoscale_view()
     keys += _radius_lines(ax, np.atleast_1d(radius), unit)
     ax.set_xlim(left=-0.02 * ax.get_xlim()[1])
     if edges.empty:

@@ -76,7 +76,7 @@ def forecast(
     keys += ax.plot(joined, [last, *ahead[name]], color=style.POSITIVE, lw=1.6, label="forecast")
     for i, (each, (_, lower, upper)) in enumerate(bands.items()):
         low, high = [last, *lower[name]], [last, *upper[name]]
-        shade = {"color": style.POSITIVE, "alpha": 0.25 / (1 + 0.7 * i), "lw": 0}
+        shade: dict[str, Any] = {"color": style.POSITIVE, "alpha": 0.25 / (1 + 0.7 * i), "lw": 0}
         keys.append(ax.fill_between(joined, low, high, label=f"{100 * each:g}% interval", **shade))
     if outcome is not None:
         keys += ax.plot(later, outcome, "o", color=style.NEGATIVE, ms=3.5, label="observed")

@@ -13,7 +13,7 @@ from cvxvar.arrays import Floats
 _HEAD = np.array([0.6, -0.6 + 0.38j, -0.35, -0.6 - 0.38j])
 _HEAD_AT = 0.7
 _DIRECTIONS = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)]
-_GAPS = (6, 16, 28, 44)
+_GAPS = (7, 16, 28, 44)
 
 
 def arrows(

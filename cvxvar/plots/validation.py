@@ -40,7 +40,7 @@ def validation_curve(model: SpatialVAR, ax: Axes | None = None, *, over: str = "
 
 
 def _over_lam(model: SpatialVAR, ax: Axes | None) -> Axes:
-    name, lam = model.details_["tuning"], model.details_.get("lam")
+    name, lam = model.details_["tuning"], model.details_.get("lam", 0.0)
     if model.curve_ is None:
         raise ValueError(
             f"This model was tuned by {name}, which has no curve over lam. Fit it with "

@@ -11,6 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.figure import Figure
 
 from cvxvar import plots
@@ -54,6 +55,7 @@ def draw(
         "map": (True, on_a_map),
         "mixed": (mixed, partial(on_a_map, undirected=True)),
         "matrix": (len(model.edges_), partial(plots.heat_map, groups=groups)),
+        "evidence": (step1 is not None and step1.evidence is not None, plots.radius_evidence),
         "step1": (unrestricted, partial(plots.edge_distances, step=1)),
         "distances": (linked, plots.edge_distances),
         "shares": (linked and modest, partial(plots.edge_distances, share=True)),
@@ -83,7 +85,9 @@ def _svg(plot: Callable[..., Any], size: tuple[float, float]) -> str:
     for ax in figure.axes:
         for marks in ax.collections:
             # Thousands of curves would make the file megabytes, and scrolling slow.
-            crowd = max(len(marks.get_paths()), len(marks.get_offsets())) > _MOST_VECTOR_MARKS
+            crowd = (
+                max(len(marks.get_paths()), np.shape(marks.get_offsets())[0]) > _MOST_VECTOR_MARKS
+            )
             marks.set_rasterized(crowd or marks.get_gid() == "outlines")
     file = io.BytesIO()
     figure.savefig(file, format="svg", dpi=150, metadata={"Date": None, "Creator": None})

@@ -73,6 +73,7 @@ def test_each_edge_is_at_its_distance_and_standardised_size(model):
 def test_step_one_rings_the_edge_that_set_the_radius(model):
     ax = draw(plots.edge_distances, model, step=1)
     assert find(ax, "farthest")[0].get_xdata() == [3]
+    assert ax.get_xlim()[1] > 5
     assert "set by $a^$ → _c" in texts(ax)
 
 

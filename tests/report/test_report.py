@@ -179,3 +179,4 @@ def test_a_mixed_graph_under_the_robust_rule_shows_its_evidence_and_undirected_e
     assert f"has {len(model.precision_.edges)} undirected edges" in page.text
     assert "undirected, positive" in page.pictures["mixed"]
     assert "interval runs from" in page.text
+    assert "distance" in page.pictures["evidence"]
