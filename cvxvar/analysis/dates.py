@@ -1,9 +1,39 @@
-"""Continuing an index into the future."""
+"""The time step of new rows, and continuing an index into the future."""
 
 import numpy as np
 import pandas as pd
 
 from cvxvar.problem.inputs import frequency
+
+# Months differ by a tenth in length, and business days from days by 40% on average.
+_SAME_STEP = 0.15
+
+
+def on_step(index: pd.Index, fitted: pd.Index) -> pd.Index:
+    """New rows' labels, if they are as far apart as the fitted ones, which gives lags their sense.
+
+    Dates take the fitted frequency where they lie on it, since a few rows do not show their own.
+    """
+    if isinstance(index, pd.DatetimeIndex) and isinstance(fitted, pd.DatetimeIndex):
+        step, size = frequency(fitted), len(index)
+        grid = pd.date_range(index[0], periods=size, freq=step, name=index.name, unit=index.unit)
+        if grid.equals(index):
+            return grid
+    new, old = _spacing(index), _spacing(fitted)
+    if new and old and abs(new / old - 1) > _SAME_STEP:
+        raise ValueError(
+            f"The model was fitted on rows {old} apart on average, but these are {new} apart. "
+            "Give rows on the model's time step, with absent dates as gaps."
+        )
+    return index
+
+
+def _spacing(index: pd.Index) -> pd.Timedelta | None:
+    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 2:
+        return None
+    mean = (dates[-1] - dates[0]) / (len(dates) - 1)
+    return mean.round("s") or mean
 
 
 def following(index: pd.Index, steps: int) -> pd.Index:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ import pandas as pd
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from cvxvar.analysis.dates import following
+from cvxvar.analysis.dates import following, on_step
 from cvxvar.analysis.process import Process
 from cvxvar.arrays import Floats
-from cvxvar.errors import listing, whole_number
+from cvxvar.errors import FitWarning, listing, whole_number
 from cvxvar.problem.exogenous import lagged, rows_ahead, rows_for_new
 from cvxvar.problem.inputs import as_frame, check_finite, is_labelled
 
@@ -46,13 +47,18 @@ class Forecasting:
         ----------
         steps : int
         history : array or DataFrame, optional
-            Rows to continue, in the original units. The default is the data that were fitted.
+            Rows to continue, in the original units and on the time step of the fit. The default is
+            the data that were fitted.
         exog : array or DataFrame, optional
             For a model with exogenous series: their rows after the fitted data or, with
             ``history``, from its first row on. Dated rows are matched by date.
         """
         past, inputs, index = self._ahead(steps, history, exog)
-        return self._original(self._process.run(past.to_numpy(), inputs), index)
+        self._warn_if_unstable("its forecasts do not settle")
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = self._process.run(past.to_numpy(), inputs)
+        self._process.check_size(values)
+        return self._original(values, index)
 
     def predict(self, series: Any, *, exog: Any = None) -> pd.DataFrame:
         """Each row from the ``lags``-th on, as predicted from the rows before it."""
@@ -114,6 +120,7 @@ class Forecasting:
         frame = self._by_name(series)[list(self.names_)]
         if len(frame) < rows:
             raise ValueError(f"Too few rows: this needs {rows}, and the data have {len(frame)}.")
+        frame = frame.set_axis(on_step(frame.index, self.series_.index))
         if self.preprocessing_ is None:
             return frame
         return self.preprocessing_.transform(frame, causal=True)
@@ -123,3 +130,12 @@ class Forecasting:
         return (
             frame if self.preprocessing_ is None else self.preprocessing_.inverse_transform(frame)
         )
+
+    def _warn_if_unstable(self, consequence: str) -> None:
+        if (radius := self._process.spectral_radius) >= 1 - 1e-10:
+            warnings.warn(
+                f"The model is not stable (spectral radius {radius:.4g}), so {consequence}. "
+                "Difference or detrend the series, or fit with constraints=RowSumBound().",
+                FitWarning,
+                stacklevel=3,
+            )

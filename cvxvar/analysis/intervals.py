@@ -36,7 +36,7 @@ def spread(process: Process, inputs: Iterable[Any], state: Floats) -> Iterator[F
     """Run ``m`` paths at once from ``state``, of shape (lags * k, m), adding an input a step."""
     for added in inputs:
         values = process.propagate(state) + added
-        _check_size(process, values)
+        process.check_size(values)
         yield values
         state = np.concatenate([values, state[: -process.k]])
 
@@ -45,15 +45,6 @@ def responses(process: Process, impact: Floats, count: int) -> Iterator[Floats]:
     """``Phi_h @ impact`` for ``h`` from 0 to ``count - 1``."""
     rest = np.zeros((process.lags * process.k, impact.shape[1]))
     return spread(process, [impact, *[0.0] * (count - 1)], rest)
-
-
-def _check_size(process: Process, values: Floats) -> None:
-    # Squares of anything larger overflow.
-    if np.abs(values).max(initial=0) > 1e150:
-        raise ValueError(
-            f"The model is not stable (spectral radius {process.spectral_radius:.4g}), and its "
-            "values overflow. Ask for fewer steps, or difference the series."
-        )
 
 
 def includes_estimation(noise: Noise, estimation_error: bool | None) -> bool:

@@ -77,6 +77,14 @@ class Process:
             state = np.concatenate([rows[step], state[: -self.k]])
         return rows
 
+    def check_size(self, values: Floats) -> None:
+        """Refuse values that have grown so large that their squares overflow."""
+        if not np.abs(values).max(initial=0) <= 1e150:
+            raise ValueError(
+                f"The model is not stable (spectral radius {self.spectral_radius:.4g}), and its "
+                "values overflow. Ask for fewer steps, or difference the series."
+            )
+
     @cached_property
     def spectral_radius(self) -> float:
         """The largest modulus of the companion matrix's eigenvalues; stable if below 1."""

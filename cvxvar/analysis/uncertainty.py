@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -17,7 +16,7 @@ from cvxvar.analysis.noise import Noise
 from cvxvar.analysis.process import Process
 from cvxvar.analysis.regressions import Regressions
 from cvxvar.arrays import Floats
-from cvxvar.errors import FitWarning, listing, one_of
+from cvxvar.errors import listing, one_of
 from cvxvar.seeds import generator
 from cvxvar.space import Space
 
@@ -157,12 +156,3 @@ class Uncertainty(Forecasting):
         if not problem:
             return getattr(self, "_edge_freedom", 1.0)
         return 1.0 if self.details_.get("refit") else freedom_per_edge(problem)
-
-    def _warn_if_unstable(self, consequence: str) -> None:
-        if (radius := self._process.spectral_radius) >= 1 - 1e-10:
-            warnings.warn(
-                f"The model is not stable (spectral radius {radius:.4g}), so {consequence}. "
-                "Difference or detrend the series, or fit with constraints=RowSumBound().",
-                FitWarning,
-                stacklevel=3,
-            )
