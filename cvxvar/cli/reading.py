@@ -15,7 +15,7 @@ _OPTIONS: dict[str, tuple[str, str | list[str], str]] = {
     "frequency": ("--frequency", "STEP", "Step of the time grid, such as h, D or MS."),
     "duplicates": ("--duplicates", ["first", "last", "mean"], "What to keep of conflicting rows."),
     "decimal": ("--decimal", [".", ","], "Decimal mark."),
-    "missing": ("--missing-value", "TEXT", "One more mark for a missing value."),
+    "missing_value": ("--missing-value", "TEXT", "One more mark for a missing value."),
     "encoding": ("--encoding", "NAME", "Code page, such as cp1251."),
     "sheet": ("--sheet", "NAME", "Worksheet, or file in a zip archive."),
 }

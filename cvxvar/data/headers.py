@@ -121,7 +121,7 @@ def _without_units(rows: list[Row], table: Table) -> list[Row]:
     if len(filled) < 2 or any(map(is_value, filled[0][1])) or not any(map(is_value, filled[1][1])):
         return rows
     cells = filled[0][1]
-    worded = any(not is_missing(cell) and cell != table.options.missing for cell in cells)
+    worded = any(not is_missing(cell) and cell != table.options.missing_value for cell in cells)
     if not worded and not any(map(is_date, filled[1][1])):
         return rows  # Without dates, a row of missing values holds its place in time.
     table.notes.append(f"Skipped a row of units in {table.name}: {_quote(cells)}.")

@@ -25,7 +25,7 @@ _CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -
 
 def read_values(table: Table, columns: Sequence[int]) -> Floats:
     """Measurements, as `read_numbers` gives them, with codes for a missing value set to NaN."""
-    mark = table.options.missing
+    mark = table.options.missing_value
     values = read_numbers(table, columns, missing="" if mark is None else str(mark))
     if mark is None:
         _blank_codes(values, table)
@@ -65,7 +65,7 @@ def is_text(table: Table, column: int) -> bool:
         return False
     if is_value(cells[0]) and not is_date(cells[0]):
         return False
-    mark = table.options.missing
+    mark = table.options.missing_value
     found = [text for text in pd.unique(cells) if not is_missing(text) and text != mark]
     return bool(found) and not any(is_value(text) and not is_date(text) for text in found)
 
@@ -81,7 +81,7 @@ def _blank_codes(values: Floats, table: Table) -> None:
             values[found] = np.nan
             table.notes.append(
                 f"Read {counted(int(found.sum()), 'value')} of {code:g} in {table.name} as "
-                "missing. If that is a real value, pass missing='NA'."
+                "missing. If that is a real value, pass missing_value='NA'."
             )
 
 
@@ -105,7 +105,7 @@ def _parse(table: Table, columns: list[int], degrees: bool, missing: str | None)
         if degrees:
             advice = "Give decimal degrees, negative to the west and south."
         elif missing is not None:
-            advice += f" If it marks a missing value, pass missing={texts[min(unread)]!r}."
+            advice += f" If it marks a missing value, pass missing_value={texts[min(unread)]!r}."
         raise ValueError(
             f"{table.name}: {shown(min(unread))} is not a number"
             + (f" under decimal={mark!r}" if mark else "")

@@ -20,7 +20,7 @@ class Options:
     frequency: str | None = None
     duplicates: str | None = None
     decimal: str | None = None
-    missing: str | float | None = None
+    missing_value: str | float | None = None
     encoding: str | None = None
     sheet: str | None = None
     offered: bool = True
@@ -32,8 +32,8 @@ class Options:
         for name in ("time", "station", "value", "frequency", "encoding", "sheet"):
             if not isinstance(getattr(self, name), str | None):
                 raise ValueError(f"{name} must be a name, as text; got {getattr(self, name)!r}.")
-        if not isinstance(self.missing, str | int | float | None):
-            raise ValueError(f"missing must be one text or number; got {self.missing!r}.")
+        if not isinstance(self.missing_value, str | int | float | None):
+            raise ValueError(f"missing_value must be a text or number; got {self.missing_value!r}.")
         try:
             io.TextIOWrapper(io.BytesIO(), self.encoding or "utf-8")
         except LookupError:

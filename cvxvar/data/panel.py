@@ -67,7 +67,7 @@ def read_panel(
     frequency: str | None = None,
     duplicates: str | None = None,
     decimal: str | None = None,
-    missing: str | float | None = None,
+    missing_value: str | float | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Panel:
@@ -100,7 +100,7 @@ def read_panel(
         positions for one station. By default that is an error.
     decimal : {".", ","}, optional
         The decimal mark of the series.
-    missing : str or float, optional
+    missing_value : str or float, optional
         One more mark for a missing value. Giving it stops codes such as -999 from being taken
         as missing.
     encoding : str, optional
@@ -119,7 +119,16 @@ def read_panel(
     """
     one_of("unit", unit, ["km", "mi"])
     options = Options(
-        time, station, value, date_order, frequency, duplicates, decimal, missing, encoding, sheet
+        time,
+        station,
+        value,
+        date_order,
+        frequency,
+        duplicates,
+        decimal,
+        missing_value,
+        encoding,
+        sheet,
     )
     table = _series_table(series, options)
     stations = None if positions is None else _stations(positions, options)

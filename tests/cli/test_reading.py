@@ -16,7 +16,7 @@ def test_every_keyword_of_the_reader_is_an_option():
     [
         ("Pass date_order='dmy' or decimal=','.", "Pass --date-order dmy or --decimal ,."),
         ("as in value='Max O3' or station=NAME", "as in --value 'Max O3' or --station NAME"),
-        ("pass missing='?' or missing='drop'", "pass --missing-value '?' or --gaps drop"),
+        ("pass missing_value='?' or missing='drop'", "pass --missing-value '?' or --gaps drop"),
         ("use tuning=RollingCV() or InformationCriterion().", "use --tuning cv or --tuning bic."),
         ("as in tuning=0.1, or radius='robust'", "as in --tuning 0.1, or --radius robust"),
         ("pass min_complete=75.", "pass --min-complete 75."),

@@ -20,22 +20,22 @@ def test_the_usual_marks_are_missing(mark):
 
 
 def test_another_mark_can_be_named():
-    with pytest.raises(ValueError, match=r"'M' in row 3, column 'a'.*missing='M'"):
+    with pytest.raises(ValueError, match=r"'M' in row 3, column 'a'.*missing_value='M'"):
         values(1, "M")
-    assert values(1, "M", missing="M") == [1, None]
-    assert values(1, "999.0", missing="999") == values(1, 999, missing=999) == [1, None]
+    assert values(1, "M", missing_value="M") == [1, None]
+    assert values(1, "999.0", missing_value="999") == values(1, 999, missing_value=999) == [1, None]
 
 
 def test_a_numeric_mark_spares_hours_and_coordinates():
     text = "date,hour,site,x,y,value\n2020-01-01,0,a,0,0,0\n2020-01-01,1,a,0,0,5\n"
-    panel = read_panel(io.StringIO(text), missing=0)
+    panel = read_panel(io.StringIO(text), missing_value=0)
     assert panel.series["a"].isna().tolist() == [True, False]
     assert panel.space.positions.tolist() == [[0, 0]]
 
 
 def test_a_code_among_values_of_its_size_is_a_value():
     assert values(-999, -950, 3) == [-999, -950, 3]
-    assert values(-999, 3, missing="NA") == [-999, 3]
+    assert values(-999, 3, missing_value="NA") == [-999, 3]
 
 
 @pytest.mark.parametrize(
