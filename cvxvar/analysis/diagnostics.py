@@ -36,6 +36,11 @@ class Whiteness(NamedTuple):
     df: int | None
     p_value: float | None
 
+    def __repr__(self) -> str:
+        rejected = (self.by_series["p_value"] < 0.05).sum()
+        joint = "no joint test" if self.p_value is None else f"joint p_value={self.p_value:.3g}"
+        return f"Whiteness({rejected:,} of {len(self.by_series):,} series rejected at 5%, {joint})"
+
 
 def whiteness(fit: Regressions, names: tuple[str, ...], lags: int | None) -> Whiteness:
     """Test the autocorrelations up to ``lags``. Pairs of rows that touch a gap are left out."""

@@ -201,7 +201,8 @@ def _radius(model: SpatialVAR) -> str:
 def _step_one(step1: RadiusEstimate, k: int, unit: str | None) -> Iterator[str]:
     edges = step1.edges[step1.edges["source"] != step1.edges["target"]]
     sample = "each series" if len(step1.nodes) == k else f"{len(step1.nodes):,} of the {k:,} series"
-    yield f"It regressed {sample} on all series, and selected {counted(len(edges), 'edge')}."
+    selected = f"{counted(len(edges), 'edge')} between series"
+    yield f"It regressed {sample} on all series, and selected {selected}."
     if not step1.radius:
         return
     yield _RULES.get(step1.rule, f"The rule was {step1.rule!r}.")

@@ -64,6 +64,7 @@ def test_whiteness_passes_the_right_order_and_rejects_one_too_low():
     assert (right.by_series["p_value"] < 0.05).mean() < 0.15
     assert low.p_value < 1e-6
     assert right.p_value > 0.01
+    assert repr(low).startswith("Whiteness(30 of 30 series rejected at 5%, joint p_value=")
 
 
 def test_residuals_on_either_side_of_a_gap_are_not_neighbours():
@@ -79,6 +80,7 @@ def test_residuals_on_either_side_of_a_gap_are_not_neighbours():
 def test_the_joint_test_is_left_out_with_few_rows_per_series(made):
     found = SpatialVAR(made.space, radius=3, tuning=0.2).fit(made.series[:30]).whiteness()
     assert found.p_value is None
+    assert "no joint test" in repr(found)
     assert found.by_series["p_value"].between(0, 1).all()
 
 
