@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
@@ -197,6 +198,7 @@ class Space:
         tree = KDTree(self._points)
         return int(tree.count_neighbors(tree, self._reach(radius)))
 
+    @cached_property
     def _locality(self) -> Ints:
         """Each series' rank in an order that keeps nearby series together."""
         if self.positions is None:

@@ -346,6 +346,7 @@ class VARProblem:
             self._design.free,
             self._penalty,
             self._stated,
+            self.space._locality,
         )
 
     def _engine(self) -> Engine:

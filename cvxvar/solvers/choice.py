@@ -11,11 +11,14 @@ from cvxvar.constraints import Signs
 from cvxvar.penalties.reweighted import split
 from cvxvar.problem.penalised_exog import SeriesPenalty
 from cvxvar.solvers.conic import Conic
+from cvxvar.solvers.moments import Sampler
 from cvxvar.solvers.program import Program
 from cvxvar.solvers.reweighting import Reweighting
 from cvxvar.solvers.route import Route
 
 _ROUTES = ("auto", "compiled", "proximal", "cvxpy")
+# Terms per equation at which one form of the compiled route overtakes another.
+_LOCAL_MEAN, _LOCAL_MOST, _WIDE = 128, 512, 4096
 
 
 def solver_name(solver: object) -> str:
@@ -53,11 +56,39 @@ def choose(program: Program, solver: str) -> str:
     return solver
 
 
+def is_local(program: Program, name: str) -> bool:
+    """Whether stability selection is best done with no Gram matrix, by `LocalCounter`."""
+    sizes = np.diff(program.starts)
+    return sizes.mean() <= _LOCAL_MEAN and sizes.max() <= _LOCAL_MOST and _is_lasso(program, name)
+
+
+def sampler_for(program: Program, name: str, workers: int) -> Sampler:
+    """What gives the route from `build` its data."""
+    if _is_wide(program, name):
+        from cvxvar.solvers.screened import RowSampler
+
+        return RowSampler(program)
+    program.require_gram(workers)
+    if name == "compiled":
+        from cvxvar.solvers.compiled import CompiledSampler
+
+        return CompiledSampler(program)
+    return Sampler(program)
+
+
 def build(program: Program, name: str) -> Route:
     """The route that `choose` named. numba is imported only if that route needs it."""
+    if _is_wide(program, name):
+        from cvxvar.solvers.screened import Screened
+
+        return Screened(program)
+    return _on_moments(program, name)
+
+
+def _on_moments(program: Program, name: str) -> Route:
     convex, moving = split(program.penalty)
     if moving:
-        return Reweighting(program, build(replace(program, penalty=convex), name), moving)
+        return Reweighting(program, _on_moments(replace(program, penalty=convex), name), moving)
     if name == "compiled":
         from cvxvar.solvers.compiled import Compiled
 
@@ -67,6 +98,18 @@ def build(program: Program, name: str) -> Route:
 
         return ProximalGradient(program)
     return Conic(program, name)
+
+
+def _is_lasso(program: Program, name: str) -> bool:
+    """Whether the compiled route can follow exact paths: no ridge term, and no reweighting."""
+    if name != "compiled" or split(program.penalty)[1]:
+        return False
+    weights = program.penalty._elementwise(program.terms)
+    return weights is not None and not weights[1].any()
+
+
+def _is_wide(program: Program, name: str) -> bool:
+    return len(program.terms) > _WIDE * len(program.responses) and _is_lasso(program, name)
 
 
 def check_prox(program: Program) -> None:

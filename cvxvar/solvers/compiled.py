@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import numpy as np
@@ -11,13 +10,29 @@ from scipy import linalg, sparse
 from cvxvar.arrays import Bools, Floats, Ints
 from cvxvar.constraints import combined_signs
 from cvxvar.solvers.conic import Conic
-from cvxvar.solvers.homotopy import BARRED, follow
-from cvxvar.solvers.moments import Moments
+from cvxvar.solvers.kernels.gram import deflate, needed_products
+from cvxvar.solvers.kernels.homotopy import BARRED, follow
+from cvxvar.solvers.moments import Sampler
 from cvxvar.solvers.program import Program
 from cvxvar.solvers.route import Route
+from cvxvar.solvers.workers import on_threads
 
 _NO_RIDGE = np.zeros(0)
 _BATCH = 32  # Equations per call on a long path, so that threads share them and Ctrl-C is heard.
+
+
+class CompiledSampler(Sampler):
+    """A `Sampler` that passes over each matrix once, and skips what no equation needs."""
+
+    _deflate = staticmethod(deflate)
+
+    def _products(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        program, sizes = self.program, np.diff(self.program.starts)
+        # An entry costs about three times as much on its own as in a matrix product.
+        if 3 * (sizes @ (sizes + 3.0)) > x.shape[1] * (x.shape[1] + 2 * y.shape[1]):
+            return super()._products(x, y)
+        x, y = np.ascontiguousarray(x.T), np.ascontiguousarray(y.T)
+        return needed_products(x, y, program.responses, program.starts, program.columns)
 
 
 class Compiled(Route):
@@ -34,12 +49,15 @@ class Compiled(Route):
         self.prices = self._prices(self.absolute)
         self.has_ridge = bool(self.square.any())
         self.everyone = np.arange(len(self.sizes))
-        self.fallback = Conic(program)
-        self.used = self.fallback.used
         self.used.add("compiled")
+        self._conic: Conic | None = None
 
-    def load(self, moments: Moments) -> None:
-        self.moments = self.fallback.moments = moments
+    @property
+    def fallback(self) -> Conic:
+        """The CVXPY route, on the present rows."""
+        self._conic = self._conic or Conic(self.program)
+        self._conic.used, self._conic.moments = self.used, self.moments
+        return self._conic
 
     def solve(self, lams: Floats, active: Bools, weights: Floats | None = None) -> Floats:
         prices = self.prices if weights is None else self._prices(self.absolute + weights)
@@ -65,9 +83,7 @@ class Compiled(Route):
             return super().path(lams)
         stops, reached = np.tile(lams / 2, (len(self.sizes), 1)), np.zeros(len(self.sizes))
         batches = np.array_split(self.everyone, -(-len(self.everyone) // _BATCH))
-        with ThreadPoolExecutor(threads) as pool:
-            spread = pool.map if threads > 1 else map
-            found = list(spread(lambda batch: self._follow(batch, stops, reached), batches))
+        found = on_threads(lambda batch: self._follow(batch, stops, reached), zip(batches), threads)
         if (failed := reached < 0).any():
             redo = self.spread(failed)
             found = [tuple(a[~redo[each[1]]] for a in each) for each in found]  # type: ignore
@@ -128,7 +144,7 @@ class Compiled(Route):
 
     def _shares_one_system(self) -> bool:
         """Whether all equations have the same predictors and ridge, and no constraints."""
-        full = (self.sizes == len(self.moments.gram)).all()
+        full = (self.sizes == self.program.x.shape[1]).all()
         return bool(full and self.signs is None and np.ptp(self.square) == 0)
 
     def _least_squares(self) -> sparse.csr_array:

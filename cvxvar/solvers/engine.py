@@ -12,13 +12,15 @@ import numpy as np
 from scipy import sparse
 
 from cvxvar.arrays import Bools, Floats, Ints
-from cvxvar.solvers.choice import build, check_prox, choose
+from cvxvar.solvers.choice import build, check_prox, choose, is_local, sampler_for
 from cvxvar.solvers.moments import Sampler
 from cvxvar.solvers.program import Program
 from cvxvar.solvers.workers import Workers
 
 # Equations per block. Each holds a factorisation on the CVXPY route.
 _BLOCK_EQUATIONS = {"compiled": None, "proximal": 128}
+# Terms times half-samples in a task: short enough that Ctrl-C leaves no long work running.
+_TASK_TERMS = 4_000_000
 
 
 class Engine:
@@ -50,7 +52,7 @@ class Engine:
         together = self.route not in _BLOCK_EQUATIONS  # Canonicalise once for all sets of rows.
         numbers = list(range(len(row_sets)))
         shares = [numbers] if together else [[number] for number in numbers]
-        threads = self.workers.count if len(self.blocks) * len(shares) == 1 else 1
+        threads = self._threads(len(shares))
         jobs = [(lams, [row_sets[number] for number in share], threads) for share in shares]
         found: list[list[Any]] = [[] for _ in row_sets]
         for which, job, paths in self._run(_paths, lambda _: jobs, len(jobs), label):
@@ -66,14 +68,16 @@ class Engine:
 
         ``halves`` has a row mask per subsample. If ``paired``, its complement is used too.
         """
-        # Only the compiled route starts afresh for nothing; the others keep warm starts.
-        wanted = 10 if self.route == "compiled" else 2
+        wanted, local = 2, len(self.blocks) > 0 and is_local(self.program, self.route)
+        if self.route == "compiled":  # Only this route starts afresh for nothing.
+            wanted = 1 if local else max(10, len(self.program.terms) * len(halves) // _TASK_TERMS)
         shares = np.array_split(halves, min(-(-wanted // max(len(self.blocks), 1)), len(halves)))
         counts, lams = np.zeros(len(self.program.terms), dtype=np.int64), [np.zeros(0)]
 
         def jobs(equations: Ints) -> list[tuple[Any, ...]]:
             per_unit = q[equations].sum(keepdims=True) if self.program.coupled else q[equations]
-            return [(share, paired, per_unit) for share in shares]
+            threads = self._threads(len(shares)) if local else None
+            return [(share, paired, per_unit, threads) for share in shares]
 
         for which, _, (counted, reached) in self._run(_count, jobs, len(shares), label):
             counts[which] += counted
@@ -92,6 +96,9 @@ class Engine:
             weights[which] = found
         return weights
 
+    def _threads(self, per_block: int) -> int:
+        return self.workers.threads if len(self.blocks) * per_block == 1 else 1
+
     def _run(
         self,
         work: Callable[..., Any],
@@ -105,7 +112,7 @@ class Engine:
         def tasks() -> Iterator[tuple[Any, ...]]:
             for equations in self.blocks:  # Made on demand, so few blocks are in memory at once.
                 which, block = self.program.take(equations)
-                sampler = Sampler(block)
+                sampler = sampler_for(block, self.route, min(self.workers.threads, total))
                 for number, job in enumerate(jobs(equations)):
                     places.append((which, number))
                     yield work, self.route, sampler, *job
@@ -130,12 +137,19 @@ def _paths(route: Any, sampler: Sampler, lams: Floats, row_sets: Any, threads: i
     return paths
 
 
-def _count(route: Any, sampler: Sampler, halves: Bools, paired: bool, q: Ints) -> tuple[Any, Any]:
+def _count(
+    route: Any, sampler: Sampler, halves: Bools, paired: bool, q: Ints, local_threads: int | None
+) -> tuple[Ints, Floats]:
+    if local_threads:
+        from cvxvar.solvers.local import LocalCounter
+
+        found = LocalCounter(route.program, route.prices, q).count(halves, paired, local_threads)
+        if (found[1] >= 0).all():
+            return found
     counts, lams = np.zeros(len(route.values), dtype=np.int64), []
-    for rows in halves:
-        for moments in sampler.with_complement(rows) if paired else [sampler.moments(rows)]:
-            route.load(moments)
-            lams.append(route.count(q, counts))
+    for moments in sampler.each(halves, paired):
+        route.load(moments)
+        lams.append(route.count(q, counts))
     return counts, np.concatenate(lams)
 
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cvxvar.arrays import Bools, Floats
 from cvxvar.solvers.program import Program
+
+FLAT = 1e-11  # A column with less than this share of its sum of squares left is rounding error.
+_NOTHING = np.zeros((0, 0))
 
 
 class Moments(NamedTuple):
@@ -22,57 +25,70 @@ class Moments(NamedTuple):
 class _Sums(NamedTuple):
     xx: Floats
     yx: Floats
-    yy: Floats
-    zx: Floats
-    zy: Floats
-    zz: Floats
+    squares: Floats  # Of each column of x, and then of y.
+    with_free: Floats  # The free regressors with x, and then with y.
+    free: Floats
     rows: int
 
 
-def inverse_root(matrices: Floats) -> Floats:
-    """``R`` with ``R' R`` the pseudo-inverse of each symmetric matrix in a stack."""
-    levels, axes = np.linalg.eigh(matrices)
-    spanned = levels > 1e-11 * levels[..., -1:]
-    return (axes / np.sqrt(np.where(spanned, levels, np.inf))[..., None, :]).mT
+def inverse_root(matrix: Floats) -> Floats:
+    """``R`` with ``R' R`` the pseudo-inverse of a symmetric matrix."""
+    levels, axes = np.linalg.eigh(matrix)
+    return (axes / np.sqrt(np.where(levels > FLAT * levels[-1:], levels, np.inf))).T
 
 
 class Sampler:
-    """Computes the moments of one block's rows, and keeps the total that subsamples share."""
+    """Gives a route the moments of one block's rows, and keeps the total that subsamples share."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
         self._total: _Sums | None = None
 
-    def moments(self, rows: Bools | None) -> Moments:
+    def __sizeof__(self) -> int:
+        # By this joblib knows to send a sampler to a Dask worker once, and not with every task.
+        return self.program.x.nbytes + self.program.y.nbytes + 48 * len(self.program.terms)
+
+    def moments(self, rows: Bools | None) -> Any:
         """The moments of some rows, or of all."""
         return self._finish(self._sums(rows))
 
-    def with_complement(self, rows: Bools) -> Iterator[Moments]:
-        """The moments of some rows, then those of the others, which cost only a subtraction."""
-        if self._total is None:
+    def each(self, halves: Bools, paired: bool) -> Iterator[Any]:
+        """The moments of each half and, for only a subtraction more, of its complement."""
+        if paired and self._total is None:
             self._total = self._sums(None)
-        first = self._sums(rows)
-        second = _Sums(*(a - b for a, b in zip(self._total, first, strict=True)))  # type: ignore
-        yield self._finish(first)
-        yield self._finish(second)
+        for rows in halves:
+            yield self._finish(half := self._sums(rows))
+            if paired and self._total is not None:
+                yield self._finish(self._total, half)
 
     def _sums(self, rows: Bools | None) -> _Sums:
         x, y, z = self.program.x, self.program.y, self.program.free
         if rows is not None:
-            x, y, z = x[rows], y[rows], z[rows]
-        yy = np.einsum("ij,ij->j", y, y)
-        return _Sums(x.T @ x, y.T @ x, yy, z.T @ x, z.T @ y, z.T @ z, len(x))
+            x, y, z = (a.compress(rows, axis=0) for a in (x, y, z))
+        xx, yx = self._products(x, y)
+        squares = np.concatenate([np.diag(xx), np.einsum("ij,ij->j", y, y)])
+        return _Sums(xx, yx, squares, np.hstack([z.T @ x, z.T @ y]), z.T @ z, len(x))
 
-    def _finish(self, sums: _Sums) -> Moments:
-        n = sums.rows
-        raw_x, raw_y = np.diag(sums.xx) / n, sums.yy / n
-        root = inverse_root(sums.zz * n)
-        x_part, y_part = root @ sums.zx, root @ sums.zy
-        gram = sums.xx / n - x_part.T @ x_part
-        cross = sums.yx / n - y_part.T @ x_part
-        energy = raw_y - (y_part**2).sum(axis=0)
+    def _finish(self, sums: _Sums, less: _Sums | None = None) -> Moments:
+        """The moments of the rows in ``sums`` but not in ``less``, given the free regressors."""
+        less = less or _Sums(_NOTHING, _NOTHING, 0, 0, 0, 0)  # type: ignore[arg-type]
+        n, squares, p = sums.rows - less.rows, sums.squares - less.squares, len(sums.xx)
+        parts = inverse_root(sums.free - less.free) @ (sums.with_free - less.with_free)
+        left_over = squares - (parts**2).sum(axis=0)
         # A series that is constant in these rows leaves only rounding error, which must not be fit.
-        flat_x, flat_y = np.diag(gram) <= 1e-11 * raw_x, energy <= 1e-11 * raw_y
-        gram[flat_x] = gram[:, flat_x] = cross[:, flat_x] = cross[flat_y] = 0
-        energy[flat_y] = 1
-        return Moments(gram, cross, energy)
+        varies = left_over > FLAT * sums.squares
+        scale, x_part, y_part = varies / np.sqrt(n), parts[:, :p].copy(), parts[:, p:].copy()
+        return Moments(
+            self._deflate(sums.xx, less.xx, x_part, x_part, scale[:p], scale[:p]),
+            self._deflate(sums.yx, less.yx, y_part, x_part, scale[p:], scale[:p]),
+            np.where(varies, left_over / n, 1.0)[p:],
+        )
+
+    def _products(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        return x.T @ x, y.T @ x
+
+    @staticmethod
+    def _deflate(
+        sums: Floats, less: Floats, left: Floats, right: Floats, row_scale: Floats, scale: Floats
+    ) -> Floats:
+        return ((sums - less if len(less) else sums) - left.T @ right) * np.outer(row_scale, scale)

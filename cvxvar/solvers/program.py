@@ -10,6 +10,7 @@ import numpy as np
 from cvxvar.arrays import Bools, Floats, Ints, runs
 from cvxvar.constraints import Constraints, couples
 from cvxvar.penalties.base import Penalty
+from cvxvar.problem import memory
 from cvxvar.problem.terms import Terms
 
 # A Gram matrix of this many columns still fits in a processor's cache.
@@ -32,6 +33,8 @@ class Program:
         The factor that puts a coefficient in the data's own units.
     free : ndarray of shape (rows, count)
         Unpenalised regressors, such as the intercept's ones. Each set of rows fits its own.
+    rank : ndarray of shape (k,)
+        Each series' place in an order that keeps nearby series together.
     pinned : ndarray of shape (terms,), or None
         Terms that the constraints still see, but that are fixed at zero.
     """
@@ -46,6 +49,7 @@ class Program:
     free: Floats
     penalty: Penalty
     constraints: Constraints
+    rank: Ints
     pinned: Bools | None = None
 
     @property
@@ -66,7 +70,7 @@ class Program:
         small = self.x.shape[1] <= _BLOCK_COLUMNS and most_equations is None
         if small:
             return [everything]
-        ordered = np.argsort(self.terms.space._locality()[self.terms.target[self.starts[:-1]]])
+        ordered = np.argsort(self.rank[self.terms.target[self.starts[:-1]]])
         return list(self._halve(ordered, most_equations or len(ordered)))
 
     def take(self, equations: Ints) -> tuple[Ints, Program]:
@@ -86,6 +90,15 @@ class Program:
             to_data=self.to_data[which],
             terms=self.terms[which],
             pinned=None if self.pinned is None else self.pinned[which],
+        )
+
+    def require_gram(self, workers: int) -> None:
+        """Refuse unless each of the workers has room for the Gram matrices of this program."""
+        width = self.x.shape[1]
+        memory.require(
+            8.0 * width * (width + self.y.shape[1]) * (1 + 3 * workers),
+            f"Solving with {width:,} predictors at once",
+            "Give a smaller radius, lower n_jobs, or use the L1 penalty, which needs far less.",
         )
 
     def _used(self, columns: Ints) -> Bools:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -36,6 +38,11 @@ class Workers:
         """The number of workers, with joblib's conventions and configuration."""
         return int(joblib.effective_n_jobs(self.n_jobs))
 
+    @property
+    def threads(self) -> int:
+        """How many threads a task may use when it is the only one, and so runs in this process."""
+        return min(self.count, os.cpu_count() or 1)
+
     def run(
         self,
         function: Callable[..., Any],
@@ -55,6 +62,16 @@ class Workers:
                     joblib.delayed(_limited)(function, *task) for task in tasks
                 )
             yield from tqdm(results, label, total, leave=False) if self.progress else results
+
+
+def on_threads(
+    function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], threads: int
+) -> list[Any]:
+    """The result of each short task, for work that shares memory and releases the GIL."""
+    if threads == 1:
+        return [function(*task) for task in tasks]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(lambda task: function(*task), tasks))
 
 
 @contextmanager

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from cvxvar.arrays import Floats, Ints
-from cvxvar.solvers.kernels.homotopy import SPANNED, TOLERANCE, entry_level, follow, violates
 from cvxvar.solvers.jit import aligned, inlined, kernel
+from cvxvar.solvers.kernels.homotopy import SPANNED, TOLERANCE, entry_level, follow, violates
 from cvxvar.solvers.kernels.simd import above, fabs, full, lanes, load, sqrt, store, where
 from cvxvar.solvers.kernels.sums import Slots
-
-FLAT = 1e-11  # A column with less than this share of its sum of squares left is rounding error.
+from cvxvar.solvers.moments import FLAT
 
 
 @kernel
@@ -52,7 +51,9 @@ def lane_moments(
             store(parts, 8 * (free * j + a), part)
             remainder -= part * part
         varies = remainder > FLAT * raw
-        store(scale, 8 * j, where(varies, 1.0 / sqrt(remainder if j < free else load(rows, 0)), 0.0))
+        store(
+            scale, 8 * j, where(varies, 1.0 / sqrt(remainder if j < free else load(rows, 0)), 0.0)
+        )
         if j >= predictors:
             store(energy, 8 * (j - predictors), where(varies, remainder / load(rows, 0), 1.0))
     for pair in range(len(left)):
@@ -169,7 +170,9 @@ def count_abreast(
             value = load(base, 8 * i) - stop * load(slope, 8 * i)
             bad += where(value * load(price, 8 * i) < 0.0, 1.0, 0.0)
             store(coef, 8 * i, value)
-            for lane in range(8):  # `rest` is NaN at active terms, where `drift` now takes the price.
+            for lane in range(
+                8
+            ):  # `rest` is NaN at active terms, where `drift` now takes the price.
                 drift[np.uint64(8 * np.int64(active[8 * i + lane]) + lane)] = price[8 * i + lane]
         for j in range(p):
             gradient, r = load(corr, 8 * j), load(rest, 8 * j)

@@ -185,7 +185,9 @@ def follow(
             else:
                 _fetch(work, gram[row], local)
                 work[entering] = diagonal
-                ratio, entering = _enter(work, 0, basis, link, m, width, scales, rest, drift, hi, lo)
+                ratio, entering = _enter(
+                    work, 0, basis, link, m, width, scales, rest, drift, hi, lo
+                )
             m += 1
     return out_stop[:found], out_term[:found], out_value[:found]
 

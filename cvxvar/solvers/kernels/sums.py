@@ -54,24 +54,33 @@ def number_pairs(
 
 
 @kernel
-def pair_sums(data: Floats, left: Ints, right: Ints, halves: Bools, out: Floats) -> Floats:
+def pair_sums(
+    data: Floats,
+    left: Ints,
+    right: Ints,
+    halves: Bools,
+    out: Floats,
+    total: Floats,
+    first: int,
+    end: int,
+) -> None:
     """Sum ``data[left] * data[right]`` over each half into ``out[half // 4, pair, half % 4]``.
 
-    ``data`` has a row per column of the regression. Returns the sums over all rows.
+    ``data`` has a row per column of the regression. ``total`` gets the sums over all rows. Only the
+    pairs from ``first`` to ``end`` are done.
     """
     n, passes = data.shape[1], -(-len(halves) // PER_PASS)
     order, ends, flips, signs = _gray_runs(halves)
     packed, sums = aligned(16 * n), aligned(64 * (passes * PER_PASS + 4))
-    total, cell = np.empty(len(left)), np.empty(64, np.int64)
-    whole, first, panel = 64 * (passes * PER_PASS + 3), 0, -1
-    while first < len(left):
+    whole, cell, panel = 64 * (passes * PER_PASS + 3), np.empty(64, np.int64), -1
+    while first < end:
         # A tile is eight consecutive columns j, and up to eight columns i that go with them.
         if right[first] // 8 != panel:
             panel = right[first] // 8
             for j in range(8):
                 _pack(packed, j, data[min(8 * panel + j, len(data) - 1)])
         last, used = first, 0
-        while last < len(left) and right[last] // 8 == panel:
+        while last < end and right[last] // 8 == panel:
             if last == first or left[last] != left[last - 1]:
                 if used == 8:
                     break
@@ -110,7 +119,6 @@ def pair_sums(data: Floats, left: Ints, right: Ints, halves: Bools, out: Floats)
                     value = sums[np.uint64(64 * (4 * group + lane) + cell[pair])]
                     out[group, np.uint64(first + pair), lane] = value
         first = last
-    return total
 
 
 # numba checks a signed index for wrap-around, and adds a signed to an unsigned as floats.
