@@ -14,7 +14,8 @@ from typing import Any
 import click
 
 PAPER = ("table", "auroc", "timing", "theory", "ozone", "gulf")
-MODULES = {name: f"paper_repro.{name}" for name in (*PAPER, "calibration", "gaps", "benchmark")}
+_FURTHER = ("calibration", "gaps", "coverage", "benchmark")
+MODULES = {name: f"paper_repro.{name}" for name in (*PAPER, *_FURTHER)}
 MODULES |= {name: f"paper_repro.extensions.{name}" for name in ("radius", "forecasts")}
 
 _APPLICATIONS = ("ozone", "gulf")
@@ -62,6 +63,7 @@ def main(name: str, out: Path, jobs: int | None, dask: str | None, **shared: Any
       gaps         how the table responds to other assumptions
       radius       the rules for estimating the radius
       forecasts    forecasts on real data (needs --data)
+      coverage     how often forecast intervals and response bands cover
       benchmark    the library's speed
     """
     from paper_repro.output import save_record
@@ -76,7 +78,7 @@ def main(name: str, out: Path, jobs: int | None, dask: str | None, **shared: Any
                 click.echo(f"{each}: skipped, because it needs --data DIR.", err=True)
                 continue
             # Of the paper's results only the table has several sizes to choose from.
-            narrowed = {"k": ()} if name == "all" and each != "table" else {}
+            narrowed: dict[str, Any] = {"k": ()} if name == "all" and each != "table" else {}
             options = Options(out / each if name == "all" else out, jobs=jobs, **shared | narrowed)
             start = time.perf_counter()
             try:

@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 import cvxvar
-from paper_repro import methods, settings
-from paper_repro.generator import Draw
+from paper_repro import methods, settings, timing
+from paper_repro.generator import Draw, Scenario, generate
 from paper_repro.output import save_table
-from paper_repro.runner import Options, replicate
+from paper_repro.runner import Options, Rows, replicate
 
 
 def run(options: Options) -> None:
-    """Write gaps.csv: mean measures under each change, on the same seeds."""
+    """Write the mean measures under each change, and the share of pairs that Step 1 keeps."""
     variants = methods.METHODS | {
         "two_step_tested": methods.two_step_tested,
         "two_step_small_sample": _small_sample,
         "lasso_no_refit": _no_refit,
-        "lasso_library": _library_lasso,
-        "two_step_library": _library_two_step,
-        "oracle_library": _library_oracle,
     }
-    cases = {}
+    variants |= {f"{name}_defaults": method for name, method in methods.DEFAULT_METHODS.items()}
+    cases: dict[str, tuple[Scenario, Mapping[str, methods.Method]]] = {}
     for k in options.sizes(settings.GAPS_K)[: 1 if options.quick else None]:
         scenario, lasso = settings.TABLE[k], {"lasso": methods.lasso}
         mixed = tuple(np.multiply(scenario.size, settings.GAPS_SIZE_RANGE).tolist())
@@ -39,6 +38,12 @@ def run(options: Options) -> None:
     table["median_radius_ratio"] = groups["radius_ratio"].median()
     save_table(table.reset_index(), options.out, "gaps")
 
+    timed = timing.scenarios(settings.TIMING)
+    count = options.count(settings.GAPS_TIMING_REPLICATES, 1)
+    rows = replicate(options, "gaps-step-one", _pairs_kept, timed, count)
+    shares = rows.groupby(["case", "settings"], sort=False)["share"].agg(["median", "min", "max"])
+    save_table(shares.reset_index(), options.out, "pairs_kept")
+
 
 def _small_sample(draw: Draw, seed: int) -> cvxvar.SpatialVAR:
     rule = methods.step_one(len(draw.space), settings.GAPS_SAMPLE)
@@ -50,13 +55,11 @@ def _no_refit(draw: Draw, seed: int) -> cvxvar.SpatialVAR:
     return model.set_params(tuning__refit=False).fit(draw.series)
 
 
-def _library_lasso(draw: Draw, seed: int) -> cvxvar.SpatialVAR:
-    return methods.model(draw.space, math.inf, seed, tuning=None).fit(draw.series)
-
-
-def _library_two_step(draw: Draw, seed: int) -> cvxvar.SpatialVAR:
-    return methods.model(draw.space, "estimate", seed, tuning=None).fit(draw.series)
-
-
-def _library_oracle(draw: Draw, seed: int) -> cvxvar.SpatialVAR:
-    return methods.model(draw.space, draw.radius, seed, tuning=None).fit(draw.series)
+def _pairs_kept(scenario: Scenario, rng: np.random.Generator) -> Rows:
+    draw, seed, rows = generate(scenario, rng), rng.integers(2**63), []
+    problem = cvxvar.VARProblem(draw.series, draw.space, **settings.MODEL)
+    rules = {"table": methods.step_one(scenario.k), "defaults": cvxvar.FarthestEdge()}
+    for name, rule in rules.items():
+        radius = rule.estimate(problem, cvxvar.StabilitySelection(), seed).radius
+        rows.append({"settings": name, "share": np.mean(draw.space.distances() <= radius)})
+    return rows

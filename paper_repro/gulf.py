@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import cvxvar
 from paper_repro import settings
-from paper_repro.methods import model, step_one
+from paper_repro.methods import model, step_one, with_q
 from paper_repro.output import save_figure, save_table
 from paper_repro.panels import Monitors, load, preprocessor
 from paper_repro.runner import Options, Rows, replicate, stream
@@ -25,8 +25,11 @@ def run(options: Options) -> None:
     monitors, out = load(options, "epa_gulf", "pollutant", _texas_and_louisiana), options.out
     monitors = replace(monitors, series=preprocessor().fit_transform(monitors.series))
     count = options.count(settings.APPLICATION_SEEDS)
-    seeds = replicate(options, _STUDY, _findings, {"gulf": monitors}, count)
-    save_table(seeds.drop(columns="case"), out, "seeds")
+    cases: dict[str, tuple[Monitors, int | None]] = {"the suite's settings": (monitors, None)}
+    cases |= {f"q = {q}": (monitors, q) for q in settings.APPLICATION_Q}
+    seeds = replicate(options, _STUDY, _findings, cases, count)
+    seeds.to_csv(out / "seeds.csv", index=False, float_format="%.6g")
+    save_table(summarise(seeds), out, "summary")
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cvxvar.FitWarning)  # seeds.csv reports the radius.
@@ -39,10 +42,21 @@ def run(options: Options) -> None:
 
     figure = Figure(figsize=(8, 5.6), layout="constrained")
     ax = cvxvar.plots.network(fit, figure.add_subplot(), groups=pollutants, labels=0)
-    circle = {"s": 170, "facecolors": "none", "edgecolors": "red", "zorder": 10}
+    circle: dict[str, Any] = {"s": 170, "facecolors": "none", "edgecolors": "red", "zorder": 10}
     ax.scatter(hubs["longitude"], hubs["latitude"], **circle)
     figure.suptitle(f"Red circles: at least {settings.GULF_HUB_EDGES} outgoing edges", fontsize=10)
     save_figure(figure, out / "map.png")
+
+
+def summarise(seeds: pd.DataFrame) -> pd.DataFrame:
+    """Each case's medians over seeds, and its commonest pairs with the seeds that find them so."""
+
+    def tally(pairs: pd.Series) -> str:
+        return ", ".join(f"{pair} ({count})" for pair, count in pairs.value_counts().items())
+
+    cases = seeds.drop(columns="replicate").groupby("case", sort=False)
+    pairs = cases[["commonest_pair", "commonest_cross_pair"]].agg(tally)
+    return cases.median(numeric_only=True).join(pairs).reset_index()
 
 
 def clusters(fit: cvxvar.SpatialVAR) -> pd.DataFrame:
@@ -63,9 +77,10 @@ def _texas_and_louisiana(monitors: Monitors) -> np.ndarray:
     return np.asarray(monitors.series.columns.str.contains(r"(?:^|_)(?:22|48)-\d{3}-"))
 
 
-def _fit(monitors: Monitors, rng: np.random.Generator) -> cvxvar.SpatialVAR:
+def _fit(monitors: Monitors, rng: np.random.Generator, q: int | None = None) -> cvxvar.SpatialVAR:
     design = cvxvar.StratifiedSample(monitors.stations["pollutant"], settings.GULF_SAMPLE)
-    return model(monitors.space, step_one(len(monitors.space), design), rng).fit(monitors.series)
+    unfitted = model(monitors.space, step_one(len(monitors.space), design), rng)
+    return with_q(unfitted, q).fit(monitors.series)
 
 
 def _hubs(fit: cvxvar.SpatialVAR) -> pd.DataFrame:
@@ -76,8 +91,9 @@ def _hubs(fit: cvxvar.SpatialVAR) -> pd.DataFrame:
     return hubs.join(positive).join(places)
 
 
-def _findings(monitors: Monitors, rng: np.random.Generator) -> Rows:
-    fit = _fit(monitors, rng)
+def _findings(case: tuple[Monitors, int | None], rng: np.random.Generator) -> Rows:
+    monitors, q = case
+    fit = _fit(monitors, rng, q)
     counts = cvxvar.group_edges(fit, monitors.stations["pollutant"]).T.stack()
     across = counts[[source != target for source, target in counts.index]]
     row: dict[str, Any] = {
@@ -86,7 +102,7 @@ def _findings(monitors: Monitors, rng: np.random.Generator) -> Rows:
         "median_out_degree": cvxvar.hubs(fit)["out_degree"].median(),
         "hubs": len(_hubs(fit)),
         "commonest_pair": " -> ".join(counts.idxmax()),
-        "commonest_cross_pair": " -> ".join(across.idxmax()) if across.any() else "",
+        "commonest_cross_pair": " -> ".join(across.idxmax()) if across.any() else "none",
         "largest_component": cvxvar.subsystems(fit)[0].series.shape[1],
         "clusters": len(clusters(fit)),
     }

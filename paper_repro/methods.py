@@ -41,7 +41,10 @@ class SameBound(cvxvar.StabilitySelection):
 
 def step_one(k: int, sample: Any = None, significance: float | None = None) -> cvxvar.FarthestEdge:
     """The paper's Step 1 for ``k`` series, by default on a uniform sample."""
-    strict = {"threshold": settings.STEP_ONE_THRESHOLD, "significance": significance}
+    strict: dict[str, Any] = {
+        "threshold": settings.STEP_ONE_THRESHOLD,
+        "significance": significance,
+    }
     tuning = cvxvar.StabilitySelection(q=_q(k), **settings.SELECTION | strict)
     sample = min(settings.STEP_ONE_SAMPLE, k) if sample is None else sample
     return cvxvar.FarthestEdge(sample, tuning=tuning)
@@ -52,6 +55,15 @@ def model(space: cvxvar.Space, radius: Any, seed: Any, **changes: Any) -> cvxvar
     tuning = SameBound(q=_q(len(space)), **settings.SELECTION)
     chosen = settings.MODEL | {"radius": radius, "tuning": tuning, "random_state": seed}
     return cvxvar.SpatialVAR(space, **chosen | changes)
+
+
+def with_q(unfitted: cvxvar.SpatialVAR, q: int | None) -> cvxvar.SpatialVAR:
+    """A `model` with another ``q`` in both steps. None keeps the suite's."""
+    if q is None:
+        return unfitted
+    if isinstance(unfitted.radius, cvxvar.FarthestEdge):
+        unfitted.set_params(radius__tuning__q=q)
+    return unfitted.set_params(tuning__q=q)
 
 
 def lasso(draw: Draw, seed: int) -> cvxvar.SpatialVAR:
@@ -76,19 +88,20 @@ def oracle(draw: Draw, seed: int) -> cvxvar.SpatialVAR:
 
 
 METHODS: dict[str, Method] = {"lasso": lasso, "two_step": two_step, "oracle": oracle}
+
+# The same three with nothing but the library's defaults.
+DEFAULT_METHODS: dict[str, Method] = {
+    "lasso": lambda draw, seed: _with_defaults(draw, math.inf, seed),
+    "two_step": lambda draw, seed: _with_defaults(draw, "estimate", seed),
+    "oracle": lambda draw, seed: _with_defaults(draw, draw.radius, seed),
+}
 LABELS = {
     "lasso": "Plain lasso",
     "two_step": "Two-step",
     "oracle": "Oracle",
-    "two_step_tested": "Two-step, t-test",
     "bound": "Two-step, given bound",
 }
-COLOURS = {
-    "lasso": "#c0392b",
-    "two_step": "#2b6cb0",
-    "oracle": "#009e73",
-    "two_step_tested": "#8e44ad",
-}
+COLOURS = {"lasso": "#c0392b", "two_step": "#2b6cb0", "oracle": "#009e73"}
 
 
 def compare(case: tuple[Scenario, Mapping[str, Method]], rng: np.random.Generator) -> Rows:
@@ -103,6 +116,11 @@ def compare(case: tuple[Scenario, Mapping[str, Method]], rng: np.random.Generato
         row["radius_ratio"] = float(np.max(getattr(fit, "radius_", math.nan))) / draw.radius
         rows.append(row | {"too_few_pairs": draw.too_few_pairs, "unstable": draw.unstable})
     return rows
+
+
+def _with_defaults(draw: Draw, radius: Any, seed: int) -> cvxvar.SpatialVAR:
+    unfitted = cvxvar.SpatialVAR(draw.space, radius=radius, n_jobs=1, random_state=seed)
+    return unfitted.fit(draw.series)
 
 
 def _q(k: int) -> int:

@@ -14,10 +14,12 @@ from matplotlib.figure import Figure
 
 import cvxvar
 from paper_repro import ozone_design, published, settings
-from paper_repro.methods import COLOURS, LABELS, model, step_one
+from paper_repro.methods import COLOURS, LABELS, model, step_one, with_q
 from paper_repro.output import save_figure, save_table
 from paper_repro.panels import Monitors, load, preprocessor
 from paper_repro.runner import Options, Rows, replicate, stream
+
+_SUITE = "the suite's settings"
 
 
 def run(options: Options) -> None:
@@ -37,13 +39,18 @@ def run(options: Options) -> None:
     save_figure(_spline(monitors, steps), out / "spline.png")
 
     seeds = options.count(settings.APPLICATION_SEEDS)
-    radii = replicate(options, "ozone-radius", _radii, {"ozone": (prepared, chances)}, seeds)
-    save_table(radii.drop(columns="case"), out, "radius")
+    rules = {name: (prepared, *variant) for name, variant in _step_ones(chances).items()}
+    radii = replicate(options, "ozone-radius", _radius, rules, seeds)
+    save_table(_radius_table(radii), out, "radius")
     save_figure(_radius_figure(radii), out / "radius.png")
 
     seeds = options.count(settings.OZONE_FORECAST_SEEDS, 1)
-    fits = replicate(options, "ozone-forecast", _forecasts, {"ozone": monitors}, seeds)
+    cases = {_SUITE: (monitors, None)} | {f"q = {q}": (monitors, q) for q in settings.APPLICATION_Q}
+    fits = replicate(options, "ozone-forecast", _forecasts, cases, seeds)
     save_table(_forecast_table(fits), out, "forecast")
+
+    seeds = options.count(settings.OZONE_TIME_SEEDS, 1)
+    fits = replicate(options, "ozone-times", _times, {_SUITE: (prepared, chances)}, seeds)
     times = fits.groupby("method", sort=False)[["seconds", "speedup"]].median()
     times["paper_speedup"] = pd.Series(published.OZONE_SPEEDUP)
     save_table(times.reset_index(), out, "times")
@@ -59,34 +66,75 @@ def one_day_error(
 
 
 def _contiguous_ozone(monitors: Monitors) -> np.ndarray:
-    lon, lat = np.transpose(monitors.space.positions)
+    lon, lat = np.asarray(monitors.space.positions).T
     ozone = np.asarray(monitors.stations.get("pollutant", "O3") == "O3")
     return ozone & (lon > -125) & (lon < -66) & (lat > 24) & (lat < 50)
 
 
 def _rules(chances: np.ndarray) -> dict[str, Any]:
-    design, k = cvxvar.IndependentSample(chances), len(chances)
+    estimated = step_one(len(chances), cvxvar.IndependentSample(chances))
+    return {"lasso": math.inf, "two_step": estimated, "bound": settings.OZONE_BOUND}
+
+
+def _step_ones(chances: np.ndarray) -> dict[str, tuple[cvxvar.FarthestEdge, int]]:
+    """The suite's Step 1 and some changes to it, each with its number of common factors."""
+
+    def changed(**changes: Any) -> cvxvar.FarthestEdge:
+        rule = step_one(len(chances), cvxvar.IndependentSample(chances))
+        rule.tuning.set_params(**changes)
+        return rule
+
     return {
-        "lasso": math.inf,
-        "two_step": step_one(k, design),
-        "two_step_tested": step_one(k, design, settings.STEP_ONE_TEST),
-        "bound": settings.OZONE_BOUND,
-    }
+        _SUITE: (changed(), 0),
+        "t-test": (changed(significance=settings.STEP_ONE_TEST), 0),
+        f"{settings.OZONE_FACTORS} common factors": (changed(), settings.OZONE_FACTORS),
+    } | {f"q = {q}": (changed(q=q), 0) for q in settings.APPLICATION_Q}
 
 
-def _radii(case: tuple[Monitors, np.ndarray], rng: np.random.Generator) -> Rows:
-    monitors, chances = case
-    problem = cvxvar.VARProblem(monitors.series, monitors.space, **settings.MODEL)
-    rules, seed, rows = _rules(chances), rng.integers(2**63), []
-    for name in ("two_step", "two_step_tested"):
-        found = rules[name].estimate(problem, rules[name].tuning, seed)
-        beyond = found.edges["distance"] > settings.OZONE_BOUND
-        row = {"method": name, "radius": found.radius, "nodes": len(found.nodes)}
-        rows.append(row | {"edges": len(beyond), "edges_beyond_bound": beyond.sum()})
-    return rows
+def _radius(case: tuple[Monitors, cvxvar.FarthestEdge, int], rng: np.random.Generator) -> Rows:
+    monitors, rule, factors = case
+    problem = cvxvar.VARProblem(
+        monitors.series, monitors.space, n_factors=factors, **settings.MODEL
+    )
+    found = rule.estimate(problem, rule.tuning, rng)
+    lengths = _lengths(found.edges)
+    row = {"radius": found.radius, "nodes": len(found.nodes), "edges": len(lengths)}
+    return [row | {"beyond_bound": (lengths > settings.OZONE_BOUND).sum()}]
 
 
-def _forecasts(monitors: Monitors, rng: np.random.Generator) -> Rows:
+def _radius_table(radii: pd.DataFrame) -> pd.DataFrame:
+    table = radii.groupby("case", sort=False).agg(
+        median_radius=("radius", "median"),
+        lowest=("radius", "min"),
+        highest=("radius", "max"),
+        mean_nodes=("nodes", "mean"),
+        mean_edges=("edges", "mean"),
+        mean_beyond_bound=("beyond_bound", "mean"),
+    )
+    return table.reset_index()
+
+
+def _lengths(edges: pd.DataFrame) -> pd.Series:
+    return edges.loc[edges["source"] != edges["target"], "distance"]
+
+
+def _times(case: tuple[Monitors, np.ndarray], rng: np.random.Generator) -> Rows:
+    (monitors, chances), seed, seconds = case, rng.integers(2**63), {}
+    few = monitors.subset(np.arange(len(chances))[::5])
+    for radius in (math.inf, settings.OZONE_BOUND):  # Untimed fits load the compiled code.
+        model(few.space, radius, seed).fit(few.series)
+    for name, radius in _rules(chances).items():
+        start = time.perf_counter()
+        model(monitors.space, radius, seed).fit(monitors.series)
+        seconds[name] = time.perf_counter() - start
+    return [
+        {"method": name, "seconds": taken, "speedup": seconds["lasso"] / taken}
+        for name, taken in seconds.items()
+    ]
+
+
+def _forecasts(case: tuple[Monitors, int | None], rng: np.random.Generator) -> Rows:
+    monitors, q = case
     days = round(len(monitors.series) * (1 - settings.OZONE_TEST_SHARE))
     # The season, the gaps' values and the design all come from the training days alone.
     past = replace(monitors, series=monitors.series[:days])
@@ -97,18 +145,13 @@ def _forecasts(monitors: Monitors, rng: np.random.Generator) -> Rows:
 
     baseline = one_day_error(*_own_autoregressions(train.to_numpy()), test, scored)
 
-    few = np.arange(10)  # An untimed fit loads the compiled code.
-    model(monitors.space.subset(few), step_one(len(few)), seed).fit(train.iloc[:, few])
     rows: Rows = []
     for name, radius in _rules(ozone_design.probabilities(past)).items():
-        start = time.perf_counter()
-        fit = model(monitors.space, radius, seed).fit(train)
-        seconds = time.perf_counter() - start
+        fit = with_q(model(monitors.space, radius, seed), q).fit(train)
         error = one_day_error(fit.coef_[0], fit.intercept_, test, scored)
-        row = {"method": name, "radius": fit.radius_, "mse": error, "seconds": seconds}
+        row = {"method": name, "radius": fit.radius_, "mse": error}
         lasso = rows[0] if rows else row
-        ratios = {"over_lasso": error / lasso["mse"], "speedup": lasso["seconds"] / seconds}
-        rows.append(row | ratios | {"over_own_ar": error / baseline})
+        rows.append(row | {"over_lasso": error / lasso["mse"], "over_own_ar": error / baseline})
     return rows
 
 
@@ -119,7 +162,7 @@ def _own_autoregressions(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _forecast_table(fits: pd.DataFrame) -> pd.DataFrame:
-    table = fits.groupby("method", sort=False).agg(
+    table = fits.groupby(["case", "method"], sort=False).agg(
         median_radius=("radius", "median"),
         mse=("mse", "mean"),
         over_own_ar=("over_own_ar", "mean"),
@@ -127,21 +170,21 @@ def _forecast_table(fits: pd.DataFrame) -> pd.DataFrame:
         lowest=("over_lasso", "min"),
         highest=("over_lasso", "max"),
     )
-    table["paper_over_lasso"] = pd.Series({"two_step": published.OZONE_FORECAST_RATIO})
+    table.loc[(_SUITE, "two_step"), "paper_over_lasso"] = published.OZONE_FORECAST_RATIO
     return table.reset_index()
 
 
 def _maps(monitors: Monitors, chances: np.ndarray, options: Options) -> None:
-    rules, rows = _rules(chances), []
-    for name in ("lasso", "two_step", "bound"):
+    rows = []
+    for name, radius in _rules(chances).items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cvxvar.FitWarning)  # maps.csv reports the radius.
-            fit = model(monitors.space, rules[name], stream("ozone-maps", 0)).fit(monitors.series)
+            fit = model(monitors.space, radius, stream("ozone-maps", 0)).fit(monitors.series)
         figure = Figure(figsize=(8, 5.2), layout="constrained")
-        cvxvar.plots.network(fit, figure.add_subplot(), labels=0)
+        cvxvar.plots.network(fit, figure.add_subplot(), labels=0, max_edges=len(fit.edges_))
         figure.suptitle(LABELS[name])
         save_figure(figure, options.out / f"map_{name}.png", dpi=90)
-        lengths = fit.edges_.loc[fit.edges_["source"] != fit.edges_["target"], "distance"]
+        lengths = _lengths(fit.edges_)
         row = {"method": name, "radius": fit.radius_, "edges": len(lengths)}
         beyond = (lengths > settings.OZONE_BOUND).mean()
         rows.append(row | {"longest": lengths.max(), "share_beyond_bound": beyond})
@@ -166,12 +209,14 @@ def _spline(monitors: Monitors, steps: cvxvar.Preprocessor) -> Figure:
 
 
 def _radius_figure(radii: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(6, 3), layout="constrained")
+    figure = Figure(figsize=(7, 3), layout="constrained")
     ax = figure.add_subplot()
-    for (name, found), marker in zip(radii.groupby("method"), "ox", strict=True):
-        ax.plot(found["replicate"], found["radius"], marker, c=COLOURS[name], label=LABELS[name])
-    ax.axhline(published.OZONE_RADIUS, color="0.3", linestyle="--", label="The paper")
-    ax.set(xlabel="Seed", ylabel="Estimated radius (miles)", ylim=(0, None))
-    ax.xaxis.get_major_locator().set_params(integer=True)
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    place, names = pd.factorize(radii["case"])
+    # Many seeds give the same radius, so each has a height of its own within the row.
+    offset = (radii["replicate"] + 0.5) / (radii["replicate"].max() + 1) - 0.5
+    ax.plot(radii["radius"], place + 0.6 * offset, ".", c=COLOURS["two_step"], label="One seed")
+    ax.axvline(published.OZONE_RADIUS, color="0.3", linestyle="--", label="The paper")
+    ax.set_yticks(range(len(names)), names)
+    ax.set(xlabel="Estimated radius (miles)", xlim=(0, None), ylim=(len(names) - 0.5, -0.5))
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     return figure

@@ -36,7 +36,7 @@ TABLE = {
 }
 TABLE_REPLICATES = 1000  # stated
 
-# Fitting, in every experiment. The paper states only stability selection and one lag.
+# Fitting, in every experiment but `timing`. The paper states only stability selection and one lag.
 
 MODEL: dict[str, Any] = {
     "lags": 1,  # stated
@@ -78,6 +78,7 @@ GAPS_K = (100, 300)
 GAPS_REPLICATES = 20
 GAPS_SIZE_RANGE = (0.0, 2.0)  # mixed coefficient sizes, as multiples of the calibrated one
 GAPS_SAMPLE = 20
+GAPS_TIMING_REPLICATES = 10
 
 # AUROC against N
 
@@ -85,7 +86,8 @@ AUROC_K = 200  # stated
 AUROC_N = (100, 150, 200, 300, 450)  # the first is stated, the others assumed
 AUROC_REPLICATES = 50  # assumed
 
-# Computing time
+# Computing time. The fits are assumed to have the library's default settings: with the table's,
+# false edges leave Step 1's radius around most pairs at this size, as `gaps` shows.
 
 TIMING = replace(TABLE[300], k=400, n=600, density=0.01, within=None)  # stated, except the size
 TIMING_LAYOUTS = ("uniform", "clustered")  # stated
@@ -112,6 +114,7 @@ MAX_MISSING = 0.1  # stated, as are the logarithm, a cubic spline and linear int
 MIN_COMPLETE = 75  # assumed: the percentage of hours that a day in one of EPA's files needs
 SPLINE_KNOTS = 12  # assumed: per year, periodic
 APPLICATION_SEEDS = 20  # assumed
+APPLICATION_Q = (10, 5, 3)  # not in the paper: smaller values of q, only in rows that say so
 
 # Ozone
 
@@ -121,6 +124,8 @@ OZONE_HIGH, OZONE_LOW = 0.99, 0.01  # stated
 OZONE_EXCLUDED = 91 / 444  # stated; see ozone_design for the assumed rule that picks them
 OZONE_NEIGHBOUR = 5  # assumed: the distance to this nearest monitor measures sparseness
 OZONE_FORECAST_SEEDS = 5  # assumed
+OZONE_TIME_SEEDS = 3  # assumed
+OZONE_FACTORS = 10  # not in the paper: common factors to control for, only in rows that say so
 OZONE_TEST_SHARE = 0.2  # assumed: the last year of five is held out
 
 # The Gulf region

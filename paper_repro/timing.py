@@ -1,7 +1,8 @@
-"""Computing time of the methods, on one solver and one thread."""
+"""Computing time of the methods, with the library's defaults, on one solver and one thread."""
 
 from __future__ import annotations
 
+import functools
 import time
 from dataclasses import replace
 
@@ -11,42 +12,45 @@ from matplotlib.figure import Figure
 
 from paper_repro import published, settings
 from paper_repro.generator import Scenario, generate
-from paper_repro.methods import COLOURS, LABELS, METHODS, two_step_tested
+from paper_repro.methods import COLOURS, DEFAULT_METHODS, LABELS
 from paper_repro.output import save_figure, save_table
 from paper_repro.runner import Options, Rows, replicate
-
-_METHODS = METHODS | {"two_step_tested": two_step_tested}
 
 
 def run(options: Options) -> None:
     """Write timing.png and its table."""
     options.sizes([settings.TIMING.k])
     base = replace(settings.TIMING, k=60, n=400, size=0.4) if options.quick else settings.TIMING
-    cases = {
-        f"{layout}, {quantile:.0%} radius": replace(base, layout=layout, quantile=quantile)
-        for layout in settings.TIMING_LAYOUTS
-        for quantile in settings.TIMING_QUANTILES
-    }
+    cases = scenarios(base)
     rows = replicate(options, "timing", _time, cases, options.count(settings.TIMING_REPLICATES))
-    rows["method"] = pd.Categorical(rows["method"], list(_METHODS))
+    rows["method"] = pd.Categorical(rows["method"], list(DEFAULT_METHODS))
     save_table(summarise(rows), options.out, "timing")
 
-    figure = Figure(figsize=(10, 3.6), layout="constrained")
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
     axes = figure.subplots(1, len(cases), sharey=True)
     for ax, (case, group) in zip(axes, rows.groupby("case", sort=False), strict=True):
         boxes = ax.boxplot(
-            [group.loc[group["method"] == method, "seconds"] for method in _METHODS],
-            tick_labels=[LABELS[method].replace(" ", "\n") for method in _METHODS],
+            [group.loc[group["method"] == method, "seconds"] for method in DEFAULT_METHODS],
+            tick_labels=[LABELS[method].replace(" ", "\n") for method in DEFAULT_METHODS],
             patch_artist=True,
             medianprops={"color": "black"},
             flierprops={"markersize": 2},
         )
-        for box, method in zip(boxes["boxes"], _METHODS, strict=True):
+        for box, method in zip(boxes["boxes"], DEFAULT_METHODS, strict=True):
             box.set_facecolor(COLOURS[method])
         ax.set_title(case.capitalize(), fontsize=10)
         ax.tick_params(axis="x", labelsize=8)
     axes[0].set(ylabel=f"Seconds per fit, k = {base.k}, N = {base.n}", ylim=(0, None))
     save_figure(figure, options.out / "timing.png")
+
+
+def scenarios(base: Scenario) -> dict[str, Scenario]:
+    """The paper's two layouts, each with its two radii."""
+    return {
+        f"{layout}, {quantile:.0%} radius": replace(base, layout=layout, quantile=quantile)
+        for layout in settings.TIMING_LAYOUTS
+        for quantile in settings.TIMING_QUANTILES
+    }
 
 
 def summarise(rows: pd.DataFrame) -> pd.DataFrame:
@@ -62,19 +66,24 @@ def summarise(rows: pd.DataFrame) -> pd.DataFrame:
         )
         .reset_index()
     )
-    table["paper_speedup"] = table["paper_speedup"].where(table["method"].isin(list(METHODS)[1:]))
+    table["paper_speedup"] = table["paper_speedup"].where(table["method"] != "lasso")
     return table
+
+
+@functools.cache
+def _warm_up(scenario: Scenario) -> None:
+    """Load the compiled code that the scenario needs, once in each worker."""
+    draw = generate(scenario, np.random.default_rng(0))
+    for method in DEFAULT_METHODS.values():
+        method(draw, 0)
 
 
 def _time(scenario: Scenario, rng: np.random.Generator) -> Rows:
     draw, seed, rows = generate(scenario, rng), int(rng.integers(2**63)), {}
-    # Any replicate may be a worker's first, so each loads the compiled code before it starts.
-    small = generate(replace(scenario, k=40, n=100, layout="uniform"), rng)
-    for method in _METHODS.values():
-        method(small, seed)
-    for name in rng.permutation(list(_METHODS)):
+    _warm_up(scenario)
+    for name in rng.permutation(list(DEFAULT_METHODS)):
         start = time.perf_counter()
-        fit = _METHODS[name](draw, seed)
+        fit = DEFAULT_METHODS[name](draw, seed)
         rows[name] = {
             "seconds": time.perf_counter() - start,
             "method": name,

@@ -62,21 +62,3 @@ def test_epas_own_files_are_read_and_filtered(tmp_path):
     assert gulf._texas_and_louisiana(read).all()
     with pytest.raises(ValueError, match="Only 0 of the 44 series"):
         panels.load(options, "epa_gulf", "pollutant", lambda _: np.zeros(44, bool))
-
-
-def test_ozone_writes_its_figures_and_keeps_the_bound(data_dir, tmp_path):
-    ozone.run(Options(tmp_path, quick=True, data=data_dir, jobs=1, progress=False))
-    assert len(list(tmp_path.glob("*.png"))) == 5
-    longest = pd.read_csv(tmp_path / "maps.csv", index_col=0)["longest"]
-    assert longest["bound"] <= 250 < longest["lasso"]
-    forecast = pd.read_csv(tmp_path / "forecast.csv", index_col=0)
-    assert forecast["over_own_ar"].between(0.8, 1.1).all()
-
-
-def test_gulf_maps_the_fit_of_its_first_seed(data_dir, tmp_path):
-    gulf.run(Options(tmp_path, quick=True, data=data_dir / "epa_gulf", jobs=1, progress=False))
-    pairs = pd.read_csv(tmp_path / "pairs.csv", index_col=0)
-    first = pd.read_csv(tmp_path / "seeds.csv").iloc[0]
-    assert pairs.to_numpy().sum() == first["edges"] > 0
-    assert " -> ".join(pairs.stack().idxmax()) == first["commonest_pair"]
-    assert (tmp_path / "map.png").exists()

@@ -49,6 +49,15 @@ def test_step_one_is_the_papers_rule_whatever_the_library_defaults_are():
     assert len(found.nodes) == 40
 
 
+def test_another_q_reaches_both_steps():
+    draw = generate(settings.TABLE[100], np.random.default_rng(0))
+    unfitted = methods.with_q(methods.model(draw.space, methods.step_one(100), 0), 3)
+    with warnings.catch_warnings(action="ignore", category=cvxvar.FitWarning):
+        fit = unfitted.fit(draw.series)
+    assert fit.step1_.details["q"] == 3
+    assert fit.details_["q"] <= 3
+
+
 def test_agreement_uses_two_deviations_but_a_fixed_tolerance_for_false_positives():
     cells = [("error", 0.42, 0.374, 0.026), ("fn", 0.09, 0.054, 0.016), ("fp", 0.005, 0.003, 0)]
     rows = pd.DataFrame(cells, columns=["metric", "mean", "paper_mean", "paper_sd"])
