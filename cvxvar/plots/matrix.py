@@ -124,7 +124,7 @@ def _neighbours_together(model: SpatialVAR) -> Ints:
     space = model.space_
     if space.positions is None:
         space = Space.euclidean(lay_out(space).xy)
-    return np.argsort(space._locality())
+    return np.argsort(space._locality)
 
 
 def _ticks(ax: Axes, names: list[str], group: pd.Categorical | None) -> None:
