@@ -21,6 +21,7 @@ from cvxvar.cli.options import MODEL_FILE
 from cvxvar.errors import DataWarning, listing
 from cvxvar.plots.network_map import figure_size, network
 from cvxvar.report import write_report
+from cvxvar.report.figures import NO_GLYPH
 
 if TYPE_CHECKING:
     from cvxvar.estimator import SpatialVAR
@@ -95,7 +96,17 @@ def _for_xml(text: str) -> str:
 
 
 def _map(results: Results, path: Path) -> None:
-    results.figure().savefig(path, dpi=200, bbox_inches="tight", pad_inches=0.15)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", NO_GLYPH)
+        results.figure().savefig(path, dpi=200, bbox_inches="tight", pad_inches=0.15)
+    # Matplotlib warns of each character. In one wording, that is printed once.
+    lacking = DataWarning(
+        f"{path.name} shows boxes for characters that Matplotlib's font lacks. report.html leaves "
+        "the text to the browser."
+    )
+    for each in caught:
+        glyph = re.match(NO_GLYPH, str(each.message))
+        warnings.warn(lacking if glyph else each.message, stacklevel=2)
 
 
 def _model(results: Results, path: Path) -> None:

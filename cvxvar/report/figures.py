@@ -22,6 +22,7 @@ from cvxvar.plots.network_map import figure_size
 if TYPE_CHECKING:
     from cvxvar.estimator import SpatialVAR
 
+NO_GLYPH = "Glyph .* missing|Matplotlib currently does not support"
 _CHART, _MATRIX = (5.0, 3.7), (5.2, 4.7)
 # The browser draws the text, so it has every script's glyphs. A fixed salt gives the same bytes.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "cvxvar"}
@@ -68,7 +69,7 @@ def draw(
     pictures = {}
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as log:
         warnings.simplefilter("always", UserWarning)
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", NO_GLYPH)
         for name, (applies, plot) in charts.items():
             if applies:
                 width, height = sizes.get(name, _CHART)

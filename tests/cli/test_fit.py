@@ -143,6 +143,17 @@ def test_a_mistake_is_a_message_and_writes_nothing(run, files, tmp_path, options
     assert not list(tmp_path.iterdir())
 
 
+def test_characters_that_the_font_lacks_get_one_warning(run, tmp_path):
+    rows = [
+        (t, n, x, 0, (t * 7 + x) % 5) for t in range(20) for x, n in enumerate(["北京", "上海"])
+    ]
+    table = pd.DataFrame(rows, columns=["step", "station", "x", "y", "value"])
+    table.to_csv(tmp_path / "long.csv", index=False)
+    run("fit", tmp_path / "long.csv", "--radius", 1, "--tuning", 0.1, "--out", tmp_path)
+    (warning,) = (text for text in summary(tmp_path)["warnings"] if "font" in text)
+    assert warning.startswith("network.png shows boxes")
+
+
 def test_missing_files_are_named(run, files, tmp_path):
     assert "'absent.csv' does not" in run("fit", "absent.csv", "--out", tmp_path, status=2).stderr
     assert "--positions FILE" in run(*files.fit[:2], "--out", tmp_path, status=1).stderr
