@@ -81,8 +81,10 @@ class AdaptiveRadius(RadiusRule):
             shape = Decay(np.bincount(band, distance, len(ends)) / sizes, power)
 
         # The first round treats all distances alike, and admits less than one false edge each.
-        universal = math.sqrt(2 * math.log(lags * len(problem.space) + 1))
-        thresholds, support = np.full(len(terms), universal), None
+        # Own lags are few and get in easily: a missed one leaves autocorrelated errors, which
+        # inflate the evidence for every other series.
+        rivals = lags * np.where(own, 1, len(problem.space))
+        thresholds, support = np.sqrt(2 * np.log1p(rivals)), None
         for _ in range(_ROUNDS):
             support, z = stepwise.search(thresholds, support)
             counts = tabulate(terms.lag[between], band, z[between], (lags, len(ends)))

@@ -25,10 +25,10 @@ def band_ends(distance: Floats, count: int) -> Floats:
     ordered = np.sort(distance)
     if not len(ordered):
         return ordered
-    ranks = np.geomspace(min(_NEAREST_PAIRS, len(ordered)), len(ordered), count)
+    spaced = np.geomspace(min(_NEAREST_PAIRS, len(ordered)), len(ordered), count)
     # A shared position and an unconnected pair are kinds of their own.
     borders = np.searchsorted(ordered, [np.nextafter(0, 1), np.inf])
-    ranks = np.concatenate([np.rint(ranks).astype(np.int64), borders[borders > 0]])
+    ranks = np.concatenate([np.rint(spaced).astype(np.int64), borders[borders > 0]])
     return np.unique(ordered[ranks - 1])
 
 
@@ -37,7 +37,7 @@ def band_of(ends: Floats, distance: Floats) -> Ints:
     return np.minimum(np.searchsorted(ends, distance), len(ends) - 1)
 
 
-def band_table(ends: Floats, pairs: Floats, edges: Floats, fitted: Floats) -> pd.DataFrame:
+def band_table(ends: Floats, pairs: Ints, edges: Ints | Floats, fitted: Floats) -> pd.DataFrame:
     """The evidence of a rule that counts edges by distance."""
     starts = np.concatenate([[0.0], ends])[:-1]
     columns = {"start": starts, "end": ends, "candidates": pairs, "edges": edges, "fitted": fitted}

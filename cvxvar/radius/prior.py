@@ -63,7 +63,8 @@ def tabulate(lag: Ints, band: Ints, z: Floats, shape: tuple[int, int]) -> Floats
     """The number of terms by lag, band and the nearest value of `Z`."""
     nearest = np.minimum(np.rint(z / Z[1]), len(Z) - 1).astype(np.int64)
     cell = np.ravel_multi_index((lag - 1, band, nearest), (*shape, len(Z)))
-    return np.bincount(cell, minlength=shape[0] * shape[1] * len(Z)).reshape(*shape, -1) * 1.0
+    counts = np.bincount(cell, minlength=shape[0] * shape[1] * len(Z))
+    return counts.reshape(*shape, -1).astype(float)
 
 
 def learn(counts: Floats, shape: Shape) -> Prior:

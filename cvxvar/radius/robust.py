@@ -83,7 +83,7 @@ class RobustRadius(RadiusRule):
 
         steps = _steps(edges, pairs)
         evidence = band_table(ends, pairs, edges, steps.rate)
-        beyond_doubt = p[between].min(initial=1) * len(distance) < 0.01
+        beyond_doubt = (p[between] * len(distance) < 0.01).any()
         if steps.last or beyond_doubt or _above_chance(evidence, level):
             radius, interval = _conclude(problem, evidence, steps, level)
         else:

@@ -16,10 +16,12 @@ _COLLINEAR = 1e-8
 
 
 class Stepwise:
-    """Descends ``n log RSS + sum of threshold^2 over the selected terms`` in each equation.
+    """Adds and drops terms until those with evidence above their threshold are the selected ones.
 
-    A term's evidence is ``z = sqrt(n log(RSS without it / RSS with it))``, which is close to its
-    partial t statistic. At the end, the selected terms are those with ``z`` above their threshold.
+    A term's evidence is ``z = sqrt((df - 1/2) log(RSS without it / RSS with it))``, where ``df`` is
+    the residual degrees of freedom with it. This is the normal deviate that is as extreme as its
+    partial t statistic. A factor of ``n`` would inflate the tail, and over many pairs and few rows
+    that passes for far edges.
     """
 
     def __init__(self, problem: VARProblem) -> None:
@@ -53,22 +55,25 @@ class Stepwise:
         y = self.problem._design.y[:, self.problem.terms.target[part.start]]
         x = self.x if len(columns) == len(self.x) else self.x[columns]
         cross, known = x @ y / (np.linalg.norm(y) or 1.0), dict[int, Floats]()
-        barred = np.zeros(len(columns), dtype=bool)
+        barred, visited = np.zeros(len(columns), dtype=bool), set[bytes]()
         while True:
             chosen = np.flatnonzero(support)
             for j in set(chosen.tolist()) - known.keys():
                 known[j] = x @ x[j] if self.gram is None else self.gram[columns[j], columns]
-            gram = np.array([known[j] for j in chosen]).reshape(len(chosen), len(columns))
+            gram = np.array([known[j] for j in chosen.tolist()]).reshape(len(chosen), len(columns))
             change, coef = _changes(gram, cross, chosen)
             wrong = np.where(coef > 0, ~self.positive[part], ~self.negative[part])
             change[wrong] = 0
-            # One n for the whole search makes every move a descent, so the search ends.
-            gain = np.where(support, cost - self.rows * change, self.rows * change - cost)
+            change *= np.maximum(self.rows - len(chosen) - 1.5 + support, 0)
+            gain = np.where(support, cost - change, change - cost)
             gain[support & wrong] = np.inf
             gain[barred | (~support & (len(chosen) >= self.rows // 2))] = 0
             best = int(gain.argmax())
-            if gain[best] <= 1e-6:
-                return np.sqrt(self.rows * change)
+            # The factor changes with the number of terms, so near ties could go round in a circle.
+            state = np.packbits([support, barred]).tobytes()
+            if gain[best] <= 1e-6 or state in visited:
+                return np.sqrt(change)
+            visited.add(state)
             support[best] = not support[best]
             barred[best] = wrong[best]
 
@@ -81,7 +86,7 @@ def _changes(gram: Floats, cross: Floats, chosen: Ints) -> tuple[Floats, Floats]
         inverse = lapack.dtrtri(factor, lower=True)[0]
     basis, along = inverse @ gram, inverse @ cross[chosen]
     # Below this floor an exact fit leaves only rounding error, which is not evidence.
-    rss = max(1 - along @ along, 0) + 1e-10
+    rss = max(1 - float(along @ along), 0.0) + 1e-10
     novel = 1 - np.einsum("ij,ij->j", basis, basis)
     coef = (cross - along @ basis) / np.where(novel > _COLLINEAR, novel, np.inf)
     change = np.log(rss / np.maximum(rss - coef**2 * novel, 1e-10))

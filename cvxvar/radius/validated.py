@@ -33,7 +33,8 @@ class ValidatedRadius(RadiusRule):
         The series whose forecasts are judged. By default all, or a uniform sample of 500. A sample
         is judged one step ahead, whatever the horizon.
     radii : sequence of float, optional
-        By default 0, the radii that hold 1, 2, 4, ... other series on average, and infinity.
+        By default 0, the radii that hold 1, 2, 4, ... other series on average, and infinity. If
+        some pairs are not connected, also the longest finite distance.
     tuning : RollingCV or float, optional
         How to validate, or a fixed ``lam``. The default is the estimator's tuner if it is one of
         those, and otherwise ``RollingCV()``.
@@ -102,4 +103,6 @@ class ValidatedRadius(RadiusRule):
         distance = np.sort(terms.distance[between_series(terms) & (terms.lag == 1)])
         counts = len(sampled.equations) * 2 ** np.arange(len(sampled.space).bit_length())
         radii = distance[counts[counts <= 0.75 * len(distance)] - 1]
-        return np.unique([0.0, *radii, math.inf])
+        # Where some pairs are not connected at all, the radius that holds all the others.
+        connected = distance[np.isfinite(distance)][-1:] if np.isinf(distance).any() else []
+        return np.unique([0.0, *radii, *connected, math.inf])
