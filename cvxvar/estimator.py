@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from typing import Any
 
 import networkx as nx
@@ -16,7 +17,8 @@ from cvxvar.analysis.dynamics import Dynamics
 from cvxvar.analysis.graph import to_graph
 from cvxvar.analysis.summary import summary_dict, summary_text
 from cvxvar.arrays import Floats
-from cvxvar.errors import whole_number
+from cvxvar.errors import DataWarning, listing, whole_number
+from cvxvar.precision.estimator import check_precision
 from cvxvar.problem import memory
 from cvxvar.problem.inputs import as_frame, match_space
 from cvxvar.problem.var_problem import VARProblem
@@ -37,13 +39,22 @@ class SpatialVAR(Dynamics, BaseEstimator):
         Where the series are. Named columns are matched to it by name.
     lags : int, or a sequence of orders to choose from by rolling validation
     radius : str, float, one float per lag, or a rule
-        ``"estimate"`` is the paper's Step 1, and ``math.inf`` the plain lasso VAR.
+        A number is in the unit of ``space``, and ``math.inf`` gives the plain lasso VAR. Each name
+        stands for a rule with its default settings; pass the rule itself to change them.
+
+        - ``"estimate"``, `FarthestEdge`: the paper's Step 1, the farthest edge of sampled nodes.
+        - ``"robust"``, `RobustRadius`: where the rate of edges falls to a background of false
+          ones, with an interval.
+        - ``"adaptive"``, `AdaptiveRadius`: learns how the chance of an edge falls with distance,
+          and asks more evidence of far edges.
+        - ``"validated"``, `ValidatedRadius`: the radius with the lowest rolling validation error.
     penalty : Penalty or function of ``(coef, terms)``, optional
         The default is ``L1()``.
     constraints : function of ``(coef, terms)``, Constraint, or a list of those, optional
         They act on coefficients in the data's own units.
     tuning : tuner or float, optional
-        The default is ``StabilitySelection()``. A number is a fixed ``lam``.
+        A number is a fixed ``lam``. The default is ``StabilitySelection()``, but ``"validated"``
+        uses ``RollingCV()``, and ``"adaptive"`` selects by posterior probability where it can.
     solver : str
         ``"auto"`` takes the fastest valid route of ``"compiled"``, ``"proximal"`` and ``"cvxpy"``.
         A CVXPY solver's name, such as ``"OSQP"``, makes that solver do all the solving.
@@ -57,7 +68,8 @@ class SpatialVAR(Dynamics, BaseEstimator):
     preprocessing : Preprocessor, optional
         Fitted on the training data, and undone in forecasts.
     missing : {"raise", "drop"}
-        Whether a gap is an error, or leaves out the rows that it touches.
+        Whether a gap is an error, or leaves out the rows that it touches. Losing more than half
+        of the rows gives a warning.
     exog_lags : int or sequence of int
         The lags at which the ``exog`` of `fit` act: ``n`` means 1 to ``n``, and a sequence may
         hold 0.
@@ -86,7 +98,7 @@ class SpatialVAR(Dynamics, BaseEstimator):
     series_ : DataFrame
         The data that were fitted, after preprocessing.
     step1_ : RadiusEstimate or None
-        The sampled nodes, the edge that set the radius, and Step 1's problem.
+        The sampled nodes, their edges, the rule's evidence, and Step 1's problem.
     problem_ : VARProblem
         Step 2's problem.
     details_ : dict
@@ -103,6 +115,7 @@ class SpatialVAR(Dynamics, BaseEstimator):
     exog_lags_ : tuple of int
     exog_coef_ : ndarray of shape (len(exog_lags_), k, exogenous series)
     precision_ : PrecisionEstimate or None
+        The sparse inverse error covariance, with its own ``radius`` and undirected ``edges``.
     """
 
     def __init__(
@@ -151,6 +164,7 @@ class SpatialVAR(Dynamics, BaseEstimator):
 
         ``exog`` holds exogenous series for the same rows, in both steps. It is not preprocessed.
         """
+        check_precision(self.precision)
         rule, orders = as_rule(self.radius), self._orders()
         tuner = rule._default_tuner() if rule and self.tuning is None else as_tuner(self.tuning)
         # Step 2 has a stream of its own, so it is the same whether the radius is given or found.
@@ -171,6 +185,7 @@ class SpatialVAR(Dynamics, BaseEstimator):
                 radius=math.inf if rule else self.radius,
                 **{name: getattr(self, name) for name in shared.split()},
             )
+            _warn_if_most_dropped(problem)
             step1, lag_errors = None, None
             if rule:
                 step1 = rule.estimate(problem, tuner, first)
@@ -229,6 +244,11 @@ class SpatialVAR(Dynamics, BaseEstimator):
 
         Nodes carry their coordinates. Edges carry ``distance``, ``coefficient_lag1`` and so on,
         and the ``lag``, ``coefficient``, ``weight`` (its size) and ``score`` of the strongest lag.
+
+        With ``precision``, each undirected edge is also an arc in both directions, which carries
+        its ``partial_correlation``. Every arc has the flags ``lagged`` and ``undirected``, and both
+        can be true. An arc that is only undirected has a ``distance``, a ``weight`` of 0 and no
+        coefficient.
         """
         check_is_fitted(self)
         return to_graph(self.edges_, self.space_, self.precision_)
@@ -281,3 +301,20 @@ class SpatialVAR(Dynamics, BaseEstimator):
         k = len(self.names_)
         memory.require(16 * self.lags_ * k * k, "A dense array of all pairs", "Use edges_ instead.")
         return matrix.toarray().reshape(k, self.lags_, k).transpose(1, 0, 2).copy()
+
+
+def _warn_if_most_dropped(problem: VARProblem) -> None:
+    """One gap costs every equation ``lags + 1`` rows, so among many series few rows survive."""
+    exog, exog_lags = problem._extras[:2]
+    possible = len(problem.series) - max((problem.lags, *exog_lags))
+    if 2 * problem.n_rows >= possible:
+        return
+    gaps = pd.concat([problem.series, exog], axis=1).isna().sum()
+    worst = gaps[gaps > 0].sort_values(ascending=False, kind="stable").index
+    warnings.warn(
+        f"missing='drop' leaves only {problem.n_rows:,} of {len(problem.series):,} rows, because a "
+        f"gap in any series removes the row from every equation. Most gaps are in {listing(worst)}"
+        ". Remove those series, or fill the gaps instead.",
+        DataWarning,
+        stacklevel=3,
+    )

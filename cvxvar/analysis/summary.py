@@ -7,17 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cvxvar.errors import listing
+
 if TYPE_CHECKING:
     from cvxvar.estimator import SpatialVAR
 
 
 def summary_dict(model: SpatialVAR) -> dict[str, Any]:
     """The facts of a fit, ready for strict JSON: infinity is the text ``"inf"``."""
-    edges, step1 = model.edges_, model.step1_
+    edges, step1, precision = model.edges_, model.step1_, model.precision_
+    weights = model._process.factor_weights
     between = edges[edges["source"] != edges["target"]]
     facts = {
         "series": len(model.names_),
         "rows": len(model.series_),
+        "rows_used": len(model.residuals_),
         "lags": model.lags_,
         "radius": model.radius_,
         "unit": model.space_.unit,
@@ -34,6 +38,21 @@ def summary_dict(model: SpatialVAR) -> dict[str, Any]:
             **step1.details,
         },
         "step2": model.details_,
+        "exog": None
+        if model.exog_ is None
+        else {
+            "series": list(model.exog_.columns),
+            "lags": model.exog_lags_,
+            "effects": np.count_nonzero(model.exog_coef_),
+        },
+        "factors": 0 if weights is None else len(weights),
+        "precision": precision
+        and {
+            "radius": precision.radius,
+            "lam": precision.lam,
+            "edges": len(precision.edges),
+            **precision.details,
+        },
     }
     return _plain(facts)
 
@@ -70,9 +89,25 @@ def summary_text(model: SpatialVAR) -> str:
             f"; {facts['edges_between_series']:,} between series, "
             f"the longest {length(facts['longest_edge'])}"
         )
+    if exog := facts["exog"]:
+        lines["exog"] = (
+            f"{listing(exog['series'], 3)} at lag {', '.join(map(str, exog['lags']))}; "
+            f"{exog['effects']:,} of {model.exog_coef_.size:,} effects non-zero"
+        )
+    if facts["factors"]:
+        lines["factors"] = f"{facts['factors']} common, lagged in every equation"
+    if precision := facts["precision"]:
+        origin = "estimated" if precision["radius_estimated"] else "given"
+        lines["errors"] = (
+            f"sparse precision, {precision['edges']:,} undirected edges of "
+            f"{precision['candidates']:,} candidates; radius {length(precision['radius'])} "
+            f"({origin})"
+        )
     verdict = "stable" if facts["stable"] else "NOT stable"
     lines["process"] = f"{verdict} (spectral radius {model.spectral_radius_:.3f})"
     title = f"Spatial VAR({model.lags_}): {facts['series']:,} series, {facts['rows']:,} rows"
+    if facts["rows_used"] < facts["rows"] - max((model.lags_, *model.exog_lags_)):
+        title += f", of which gaps leave {facts['rows_used']:,} to fit"
     return "\n".join([title, *(f"  {name:<8} {text}" for name, text in lines.items())])
 
 
