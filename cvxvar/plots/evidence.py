@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -86,15 +86,17 @@ def _rates(ax: Axes, step1: RadiusEstimate, table: pd.DataFrame, unit: str | Non
     ]
     keys[1].set(color=style.POSITIVE, linewidth=1.6)
     if bands["end"].iloc[0] == 0:  # A band of no width would not show.
-        shared = {"color": style.POSITIVE, "clip_on": False, "label": "same position"}
-        keys += ax.plot(0, fitted.iloc[0], "o", ms=4, **shared)
+        keys += ax.plot(
+            0, fitted.iloc[0], "o", ms=4, color=style.POSITIVE, label="same position", clip_on=False
+        )
     if math.isfinite(step1.radius):
-        line = {"color": style.INK, "ls": "--", "lw": 1}
-        keys.append(ax.axvline(step1.radius, label="radius", gid="radius", **line))
+        keys.append(
+            ax.axvline(step1.radius, label="radius", gid="radius", color=style.INK, ls="--", lw=1)
+        )
         if "interval" in step1.details:
             low, high = map(float, step1.details["interval"])
             label = f"95%: {style.length(low, None)} to {style.length(high, unit)}"
-            shade = {"color": style.ACCENT, "alpha": 0.18, "lw": 0}
+            shade: dict[str, Any] = {"color": style.ACCENT, "alpha": 0.18, "lw": 0}
             keys.append(ax.axvspan(low, min(high, far), label=label, gid="interval", **shade))
     # The fall to the background spans orders of magnitude, and ends at or near 0.
     top = max(seen.max(), fitted.max()) or 1.0
@@ -110,5 +112,5 @@ def _errors(ax: Axes, step1: RadiusEstimate, table: pd.DataFrame, unit: str | No
     labels = ["none" if math.isinf(r) else f"{float(f'{r:.3g}'):,g}" for r in table["radius"]]
     ax.set_xticks(places, labels, rotation=45 * (sum(map(len, labels)) > 45))
     ax.ticklabel_format(axis="y", useOffset=False)
-    ring = {"ms": 11, "mfc": "none", "mec": style.INK, "label": "chosen", "gid": "radius"}
-    return [*ax.plot(places[chosen], table["error"][chosen], "o", **ring)]
+    ring: dict[str, Any] = {"ms": 11, "mfc": "none", "mec": style.INK, "gid": "radius"}
+    return [*ax.plot(places[chosen], table["error"][chosen], "o", label="chosen", **ring)]

@@ -62,7 +62,7 @@ def _regress(
         step, leaving = 1.0, -1
         for a, i in enumerate(active):
             if lam > 0 and goal[a] * signs[i] < 0 and slope[i] / (slope[i] - goal[a]) < step:
-                step, leaving = slope[i] / (slope[i] - goal[a]), i
+                step, leaving = slope[i] / (slope[i] - goal[a]), int(i)
         for a, i in enumerate(active):
             slope[i] += step * (goal[a] - slope[i])
         if leaving >= 0:
@@ -74,9 +74,9 @@ def _regress(
             for m in range(k):
                 column[m] += value * row[m]
         worst, entering = lam + 1e-11, -1
-        for i in range(k):
-            if allowed[i] and signs[i] == 0 and abs(cross[i] - column[i]) > worst:
-                worst, entering = abs(cross[i] - column[i]), i
+        for m in range(k):
+            if allowed[m] and signs[m] == 0 and abs(cross[m] - column[m]) > worst:
+                worst, entering = abs(cross[m] - column[m]), m
         if entering < 0:
             return True
         signs[entering] = np.sign(cross[entering] - column[entering])

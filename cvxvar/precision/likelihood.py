@@ -69,7 +69,7 @@ class LikelihoodProblem(VARProblem):
         b, root = cp.vec(B, order="C"), np.linalg.cholesky(self.precision.toarray())
 
         loss = cp.sum_squares((Y - X @ B.T) @ root) / len(X)
-        cost, users = 0, []
+        cost, users = 0, list[cp.Constraint]()
         if len(inside):
             cost, users = self._cost_and_constraints(b[inside], self._convex_penalty())
         zeros = [b[outside] == 0] if len(outside) else []

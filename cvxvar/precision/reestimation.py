@@ -37,8 +37,8 @@ def on_same_edges(problem: LikelihoodProblem, selection: Selection, lam: float) 
     problem = problem.replace(lam=lam)
     support, refit = selection.solution.values != 0, selection.details.get("refit")
     solution = problem._solve_on(support, 0.0 if refit else lam)
-    details = selection.details | {"lam": lam, "solver": solution.solver}
-    details["tuning"] += ", then generalised least squares"
+    tuning = f"{selection.details['tuning']}, then generalised least squares"
+    details = selection.details | {"tuning": tuning, "lam": lam, "solver": solution.solver}
     return replace(selection, problem=problem, solution=solution, details=details)
 
 
@@ -64,7 +64,7 @@ def by_criterion(problem: LikelihoodProblem, refit: bool, gamma: float) -> Selec
     descent, rows, k = Descent(problem), problem.n_rows, len(problem.space)
     price = edge_price(rows, len(problem.terms) / k, gamma)
     values: Floats | None = None
-    fit, curve = values, []
+    fit, curve = values, list[tuple[float, float, int]]()
     for lam in (descent.lam_max() or 1.0) * 1.01 * _STEP ** np.arange(_MOST_LAMS):
         values = descent.solve(lam, start=values, tolerance=_ROUGH)
         sizes = np.bincount(problem.terms.target[values != 0], minlength=k)

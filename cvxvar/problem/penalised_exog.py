@@ -18,9 +18,10 @@ from cvxvar.problem.terms import Terms
 def with_exogenous_terms(terms: Terms, equations: Ints, lags: Ints) -> Terms:
     """The terms, with one more in each equation for each exogenous column, whose lags are given."""
     columns = np.tile(np.arange(len(lags)), len(equations))
-    added = np.repeat(equations, len(lags)), len(terms.space) + columns, lags[columns], 0 * columns
-    old = terms.target, terms.source, terms.lag, terms.distance
-    target, source, lag, distance = map(np.concatenate, zip(old, added, strict=True))
+    target = np.concatenate([terms.target, np.repeat(equations, len(lags))])
+    source = np.concatenate([terms.source, len(terms.space) + columns])
+    lag = np.concatenate([terms.lag, lags[columns]])
+    distance = np.concatenate([terms.distance, np.zeros(len(columns))])
     return Terms(target, source, lag, distance, terms.space)[np.argsort(target, kind="stable")]
 
 

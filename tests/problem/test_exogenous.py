@@ -73,7 +73,7 @@ def test_exog_and_factors_reach_a_directly_written_problem(case, penalize, penal
     [
         {"penalty": cv.MCP(), "tuning": 0.2},
         {"penalty": cv.GroupLasso(), "tuning": cv.InformationCriterion(lams=[1, 0.1])},
-        {"penalty": cv.L1(np.ones((K, K))), "tuning": cv.InformationCriterion()},
+        {"penalty": cv.L1(np.ones((K, K))), "tuning": cv.InformationCriterion(lams=[0.3, 0.03])},
         {"constraints": [cv.Signs(np.ones((K, K))), cv.Forbid(np.eye(K))]},
         {"constraints": cv.RowSumBound(0.5), "tuning": 0.2},
         {"tuning": cv.RollingCV(horizon=2), "n_factors": 1},
