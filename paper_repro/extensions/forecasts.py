@@ -81,6 +81,7 @@ def evaluate(case: Case, rng: np.random.Generator) -> Rows:
     """
     series_file = next(case.folder.glob("series.csv*"))
     panel = cvxvar.read_panel(series_file, case.folder / "stations.csv", unit="mi")
+    assert panel.space is not None
     series = panel.series.iloc[:_QUICK_DAYS, :_QUICK_SERIES] if case.quick else panel.series
     split = round(len(series) * (1 - TEST_SHARE))
     preprocessor = panels.preprocessor().set_params(log=PANELS[case.folder.name])

@@ -21,6 +21,7 @@ FACTOR_PERSISTENCE = 0.7
 
 _LASSO, _ORACLE, _PAPER = "Plain lasso", "Oracle", "Paper's rule"
 _NEW = "robust", "adaptive", "adaptive, exponential"
+_CONTROLLED = "robust, 1 factor", "adaptive, 1 factor"
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def other_designs() -> dict[str, Design]:
         "2 lags": Design(replace(base, lags=2), fitted),
         "mixed sizes": Design(replace(base, size=(0.05, 0.6)), fitted),
         "heavy tails": Design(replace(base, noise="t"), fitted),
-        "hidden factor": Design(base, fitted, loading=0.5),
+        "hidden factor": Design(base, (*fitted, *_CONTROLLED), loading=0.5),
         "no spatial structure": Design(replace(base, layout="uniform", quantile=1.0), fitted),
     }
 
@@ -54,9 +55,9 @@ def run(options: Options) -> None:
     """Write table and designs, each as .csv and .md."""
     sizes = options.sizes(list(settings.TABLE))
     cases = {k: table_design(k) for k in (sizes[:1] if options.quick else sizes)}
-    rows = replicate(options, "radius-table", compare, cases, options.count(100))
+    rows = replicate(options, "rules-table", compare, cases, options.count(100))
     save_table(summarise(rows, _ORACLE).rename(columns={"case": "k"}), options.out, "table")
-    rows = replicate(options, "radius-designs", compare, other_designs(), options.count(50, 1))
+    rows = replicate(options, "rules-designs", compare, other_designs(), options.count(50, 1))
     save_table(summarise(rows, _LASSO).rename(columns={"case": "design"}), options.out, "designs")
 
 
@@ -108,6 +109,7 @@ def summarise(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
                 "se": (error - ratio * other).sem() / other.mean(),
                 **group[["auroc", "fp", "fn"]].mean(),
                 "radius_near": radius.between(*NEAR).mean(),
+                "radius_near_se": radius.between(*NEAR).sem(),
                 "radius_infinite": np.isinf(radius).mean(),
                 "interval_covers": group["covered"].mean(),
             }
@@ -122,6 +124,7 @@ def _model(name: str, draw: Draw, seed: int) -> cvxvar.SpatialVAR:
         _ORACLE: draw.radius,
         _PAPER: methods.step_one(len(draw.space)),
         "adaptive, exponential": cvxvar.AdaptiveRadius(decay="exponential"),
-    }.get(name.removesuffix(", defaults"), name)
+    }.get(name.removesuffix(", defaults"), name.removesuffix(", 1 factor"))
     tuning = {} if name in (_LASSO, _ORACLE, _PAPER) else {"tuning": None}
-    return methods.model(draw.space, radius, seed, lags=len(draw.coef), **tuning)
+    factors = int(name in _CONTROLLED)
+    return methods.model(draw.space, radius, seed, lags=len(draw.coef), n_factors=factors, **tuning)
