@@ -34,6 +34,7 @@ _SCALE = LinearSegmentedColormap.from_list(
 )
 _MOST_CELLS = 200
 _MOST_NAMES = 40
+_MOST_GROUPS = 20  # Named along an axis; more would overlap in a small figure.
 
 
 def heat_map(
@@ -142,7 +143,7 @@ def _ticks(ax: Axes, names: list[str], group: pd.Categorical | None) -> None:
         if group is not None:
             middles, named = ends - sizes / 2, list[int]()
             for i in np.argsort(-sizes, kind="stable"):
-                if (np.abs(middles[named] - middles[i]) >= len(names) / _MOST_NAMES).all():
+                if (np.abs(middles[named] - middles[i]) >= len(names) / _MOST_GROUPS).all():
                     named.append(i)
             places, labels = middles[named], list(group.categories[named])
     labels = [style.short(label, 18) for label in labels]

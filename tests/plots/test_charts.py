@@ -153,6 +153,18 @@ def test_a_large_heat_map_keeps_lone_edges_and_puts_neighbours_together():
     assert np.ptp(np.argwhere(~image.mask)) <= 4
 
 
+def test_the_names_of_many_groups_do_not_overlap_in_a_small_heat_map():
+    data = np.random.default_rng(0).normal(size=(30, 120))
+    model = SpatialVAR(Space.euclidean(np.arange(120)), radius=1, tuning=0.5).fit(data)
+    figure = Figure(figsize=(5.2, 4.7), layout="constrained")
+    groups = [f"Long county {max(i // 3, 15)}" for i in range(120)]
+    ax = plots.heat_map(model, figure.add_subplot(), groups=groups)
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_yticklabels()]
+    assert len(boxes) > 5
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
 def test_validation_curves_mark_the_choice(validated):
     curve, chosen = draw(plots.validation_curve, validated).lines
     assert_allclose(curve.get_xydata()[::-1], validated.curve_[["lam", "criterion"]])
