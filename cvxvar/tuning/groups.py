@@ -6,6 +6,8 @@ import math
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from cvxvar.arrays import Ints
 from cvxvar.penalties.base import Penalty, pieces
@@ -18,11 +20,10 @@ from cvxvar.solvers.canonical import canonicalise
 
 def room_for_groups(problem: VARProblem, q: Ints) -> Ints:
     """Raise each equation's default ``q`` to what the same rule gives when it counts groups."""
-    penalty, moving = split(problem.penalty)
-    terms, q = problem.terms, q.copy()
-    first = terms[np.flatnonzero(~terms.exogenous)[:1]]
-    if moving or not len(first) or penalty._elementwise(first) is not None:
+    (penalty, moving), terms = split(problem.penalty), problem.terms
+    if moving or not len(terms) or problem._penalty._elementwise(terms[:1]) is not None:
         return q
+    q = q.copy()
     equations = [terms[part] for part in pieces(terms, joint=False)]
     equations = [each[~each.exogenous] for each in equations]
     if _group_sizes(penalty, max(equations, key=len)).max(initial=1) == 1:
@@ -36,33 +37,52 @@ def room_for_groups(problem: VARProblem, q: Ints) -> Ints:
 
 
 def _group_sizes(penalty: Penalty, terms: Terms) -> Ints:
-    """The sizes of the sets of one equation's terms that lie in just the same norms."""
+    """How many terms enter at once, for each set of one equation's that lie in the same norms.
+
+    Where terms also have a price of their own, as in the sparse group lasso, a group enters with
+    about the share of its terms that the norms have of the whole price.
+    """
     if not len(terms):
         return np.zeros(0, dtype=np.int64)
-    marks = [np.zeros(len(terms))]
+    marks, alone, shared = [np.zeros(len(terms))], np.zeros(len(terms)), np.zeros(len(terms))
     for scale, part in penalty._parts():
         if scale == 0:
             continue
         if (weights := part._elementwise(terms)) is not None:
-            marks.append(np.where(weights[0] > 0, np.arange(len(terms)), -1))
+            alone += scale * weights[0]
         elif isinstance(part, GroupNorms):
             for members, group, weight in part._layers(terms):
+                size = np.bincount(group)[group]
+                price = scale * weight[group] / np.sqrt(size)
+                alone[members] += price * (size == 1)
+                shared[members] += price * (size > 1)
                 marks.append(np.full(len(terms), -1))
-                marks[-1][members] = np.where(weight[group] > 0, group, -1)
+                marks[-1][members] = np.where((price > 0) & (size > 1), group, -1)
         elif not part.couples_equations:
             marks.append(_cone_marks(part, terms))
-    return np.bincount(number(*marks))
+            shared += scale
+    marks.append(np.where(shared > 0, -1, np.arange(len(terms))))
+    share = shared / np.where(shared > 0, shared + alone, 1)
+    return np.maximum(np.bincount(number(*marks), share) + 1e-9, 1).astype(np.int64)
 
 
 def _cone_marks(penalty: Penalty, terms: Terms) -> Ints:
-    """A label for each term, shared by those that appear in the same cones of the expression."""
+    """A label for each term, shared by those that the expression charges for only together."""
     coef = cp.Variable(len(terms))
     form = canonicalise(coef, penalty(coef, terms), [], reweighted=False)
-    entries = form.A[:, form.coef].tocoo()
-    cones: list[set[int]] = [set() for _ in range(len(terms))]
-    for cone, term in zip(form.cones.of_rows()[entries.row], entries.col, strict=True):
-        if cone >= form.cones.zero:  # An equality only names a part of the expression.
-            cones[term].add(cone)
+    holds = _merged(abs(form.A), form.cones.of_rows())
+    helper = ~np.isin(np.arange(len(form.linear)), form.coef)
+    priced = helper & (form.linear != 0)
+    # A variable with no price only passes a bound on, as the abs does in max(abs(b)).
+    passing = holds[:, helper & ~priced & (form.quadratic.diagonal() == 0)]
+    holds = _merged(holds, connected_components(passing @ passing.T, directed=False)[1])
+    bounds = sparse.lil_array(holds[:, form.coef].T @ holds[:, priced]).rows
     labels: dict[object, int] = {}
-    keys = [frozenset(found) or term for term, found in enumerate(cones)]
+    keys = [frozenset(found) or term for term, found in enumerate(bounds)]
     return np.array([labels.setdefault(key, len(labels)) for key in keys])
+
+
+def _merged(matrix: sparse.csc_array, label: Ints) -> sparse.csc_array:
+    """The sum of the rows with each label."""
+    rows = np.arange(len(label))
+    return sparse.csc_array((np.ones(len(rows)), (label, rows)), (len(rows), len(rows))) @ matrix

@@ -13,6 +13,7 @@ from cvxvar.problem.var_problem import VARProblem
 from cvxvar.seeds import generator
 from cvxvar.tuning.base import Selection, Tuner
 from cvxvar.tuning.bounds import false_edge_bound, largest_q, lowest_threshold
+from cvxvar.tuning.groups import room_for_groups
 from cvxvar.tuning.significance import p_values
 from cvxvar.tuning.subsamples import draw_halves, warn_if_constant
 
@@ -30,7 +31,8 @@ class StabilitySelection(Tuner):
     q : int, optional
         Penalised terms per equation and half-sample. For an equation with ``p`` candidates out
         of ``P = k * lags``, the default is ``sqrt(0.8 * sqrt(p * P))``, and at most half of ``p``.
-        Counts above 1,000 enter as 1,000.
+        Counts above 1,000 enter as 1,000. If the penalty admits terms only in groups, the rule
+        counts groups, and ``q`` is the number of terms in that many of them.
     threshold : float, optional
         The selection frequency that an edge needs, above 0.5. The default is 0.6; 0.9 in Step 1.
     pfer : float, optional
@@ -134,7 +136,7 @@ class StabilitySelection(Tuner):
             q = np.rint(np.sqrt(0.8 * np.sqrt(np.minimum(sizes, _WIDE) * everything)))
             q = np.minimum(q, np.minimum((sizes + 1) // 2, problem.n_rows // 4))
             q = np.maximum(q, np.minimum(problem.lags, sizes))
-            reachable = np.ones(len(p), dtype=bool)
+            return room_for_groups(problem, q.astype(np.int64)[inverse]), threshold
         if not reachable.all():
             given = f"q={self.q}" if self.q else f"threshold={threshold[0]}"
             raise ValueError(

@@ -91,17 +91,41 @@ def test_a_series_that_is_constant_within_a_subsample_is_named(solver):
     ("penalty", "q"),
     [
         (cv.L1(), 5),
-        (cv.GroupLasso(l1_ratio=0.5), 5),
+        (cv.GroupLasso(l1_ratio=0.8), 5),
         (cv.GroupLasso(), 9),
         (cv.GroupLasso() + cv.Ridge(), 9),
         (lambda coef, terms: cp.sum(cp.norm(terms.by_source(coef), axis=1)), 9),
+        (lambda coef, terms: cp.sum(cp.max(cp.abs(terms.by_source(coef)), axis=1)), 9),
         (lambda coef, terms: cp.norm1(coef), 5),
+        (lambda coef, terms: cp.norm1(coef) + cp.tv(coef) + cp.sum_squares(2 * coef), 5),
+        (lambda coef, terms: cp.sum_squares(coef), 5),
+        (lambda coef, terms: 0, 5),
+        (cv.FusedNeighbours(2), 5),
         (cv.GroupLasso("lag"), 20),
+        (cv.GroupLasso("lag", l1_ratio=0.2), 16),
+        (0.2 * cv.L1() + 0.8 * cv.GroupLasso("lag"), 16),
+        (cv.HierarchicalLag("elementwise"), 5),
     ],
 )
 def test_the_default_q_makes_room_for_whole_groups(penalty, q):
     problem = cv.VARProblem(TRUTH.series, TRUTH.space, lags=3, penalty=penalty)
     assert room_for_groups(problem, np.full(10, 5)).tolist() == [q] * 10
+
+
+def test_only_the_default_q_is_raised_for_groups():
+    problem = cv.VARProblem(TRUTH.series, TRUTH.space, lags=3, penalty=cv.GroupLasso())
+    for given, q, selected in [(None, 9, 9), (5, 5, 3)]:
+        selection = StabilitySelection(given, n_subsamples=2).select(problem, 0)
+        assert selection.details["q"] == q
+        np.testing.assert_allclose(per_equation(selection), selected)
+
+
+def test_groups_get_room_beside_penalised_exogenous_series():
+    exog = np.random.default_rng(0).normal(size=(121, 1))
+    problem = cv.VARProblem(
+        TRUTH.series, TRUTH.space, lags=3, penalty=cv.GroupLasso(), exog=exog, penalize_exog=True
+    )
+    assert StabilitySelection(n_subsamples=2).select(problem, 0).details["q"] == 9
 
 
 def test_source_groups_find_more_than_own_lags_by_default():
