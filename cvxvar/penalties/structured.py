@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvxvar.arrays import Floats, Ints
+from cvxvar.arrays import Floats, Ints, offsets
 from cvxvar.errors import fraction, non_negative
 from cvxvar.penalties.base import Penalty, Proximal
 from cvxvar.problem.terms import Terms, as_matrix, number
@@ -34,6 +34,15 @@ class FusedNeighbours(Penalty):
         j, m = self._pairs(terms)
         fusion = cp.norm1(coef[j] - coef[m]) if len(j) else 0
         return (1 - self.l1_ratio) * fusion + self.l1_ratio * cp.norm1(coef)
+
+    def _proximal(self, terms: Terms) -> Proximal:
+        from cvxvar.penalties.fusion import fuse  # Imports numba.
+
+        family, pairs = number(terms.target, terms.lag), self._pairs(terms).T.copy()
+        term_starts = offsets(np.bincount(family))
+        pair_starts, flows = np.searchsorted(pairs[:, 0], term_starts), np.zeros(len(pairs))
+        layout = float(self.l1_ratio), term_starts, pair_starts, pairs, flows
+        return lambda values, step: fuse(values, np.full(len(values), step, dtype=float), *layout)
 
     def _pairs(self, terms: Terms) -> Ints:
         """The positions of the terms that are fused, of shape (2, pairs)."""

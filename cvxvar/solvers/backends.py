@@ -134,7 +134,9 @@ class Clarabel(Backend):
 
     def attempts(self, P: sparse.csc_matrix, q: Floats, new_P: bool) -> Iterator[Attempt]:
         if self._solver is None:
-            self._solver = self._set_up(P, q)
+            # The form is already scaled, and the caller checks the answer, so this try is lean.
+            lean = dict.fromkeys(["equilibrate_enable", "iterative_refinement_enable"], False)
+            self._solver = self._set_up(P, q, **lean)
         else:
             self._solver.update(P=P, q=q)
         yield self._run(self._solver)

@@ -133,7 +133,7 @@ CASES = {
         norms([r & c & (n <= LAG) for r in ROWS for c in COLUMNS for n in range(LAGS)], False),
         PROX,
     ),
-    "fused": (cv.FusedNeighbours(0.5), fused, "OSQP CLARABEL"),
+    "fused": (cv.FusedNeighbours(0.5), fused, "proximal OSQP CLARABEL"),
     "nuclear": (cv.NuclearNorm(), lambda A, d: cp.normNuc(cp.hstack(A)), CONE),
     "function": (farther_costs_more, by_distance, QP),
     "own prox": (FartherWithProx(), by_distance, "proximal OSQP"),

@@ -60,6 +60,6 @@ def test_a_fused_penalty_needs_few_runs_of_osqp(k, monkeypatch):
     )
     truth = chain(k, n_times=100)
     problem = cv.VARProblem(truth.series, truth.space, penalty=cv.FusedNeighbours(3), equations=[5])
-    path = problem.path(np.geomspace(0.5, 0.02, 20))
+    path = problem.replace(solver="cvxpy").path(np.geomspace(0.5, 0.02, 20))
     assert path.solver == "OSQP"
     assert len(runs) <= 30
