@@ -26,6 +26,8 @@ _CASES: dict[str, tuple[Scenario | None, dict[str, Any]]] = {
     "default, t errors": (replace(_PAPER, noise="t"), {}),
     "default, correlated errors": (replace(_PAPER, noise="correlated"), {}),
     "default, N = 75": (replace(_PAPER, n=75), {}),
+    "adaptive radius": (_PAPER, {"radius": "adaptive"}),
+    "rolling validation": (_PAPER, {"tuning": cvxvar.RollingCV()}),
     "no radius": (_PAPER, _PLAIN),
     "no radius, lasso": (_PAPER, _LASSO),
     "no radius, lasso, refitted": (_PAPER, _PLAIN | {"tuning": cvxvar.FixedLam(0.15, refit=True)}),
