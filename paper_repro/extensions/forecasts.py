@@ -33,24 +33,26 @@ class Case:
 
 
 def models() -> dict[str, dict[str, Any]]:
-    """The arguments of each row's model."""
-    validated = {"tuning": cvxvar.RollingCV()}
-    concave = {"penalty": cvxvar.MCP(), "tuning": cvxvar.RollingCV(n_lams=20, lam_ratio=0.02)}
+    """The arguments of each row's model. They were chosen on the training days alone."""
+    validated, bic = {"tuning": cvxvar.RollingCV()}, {"tuning": cvxvar.InformationCriterion()}
     ridge = {"penalty": cvxvar.Ridge(), "tuning": cvxvar.RollingCV(np.geomspace(100, 0.001, 16))}
     free = {"penalty": cvxvar.L1(free_own_lags=True)}
+    plain, adaptive = {"radius": math.inf}, {"radius": "adaptive"}
     return {
-        _AR: {"radius": math.inf, "constraints": cvxvar.Forbid(_others), "tuning": 0.0},
-        "Ridge, validated": {"radius": math.inf, **ridge},
-        _LASSO: {"radius": math.inf, **validated},
+        _AR: {**plain, "constraints": cvxvar.Forbid(_others), "tuning": 0.0},
+        "Ridge, validated": {**plain, **ridge},
+        _LASSO: {**plain, **validated},
         "estimate": {"radius": "estimate"},
         "robust": {"radius": "robust"},
-        "adaptive": {"radius": "adaptive"},
+        "adaptive": adaptive,
         "validated": {"radius": "validated"},
-        "adaptive, RollingCV": {"radius": "adaptive", **validated},
-        "adaptive, RollingCV, free own lags": {"radius": "adaptive", **validated, **free},
-        "adaptive, RollingCV, 5 factors": {"radius": "adaptive", **validated, "n_factors": 5},
-        "adaptive, RollingCV, MCP": {"radius": "adaptive", **concave},
-        "No radius, RollingCV, MCP": {"radius": math.inf, **concave},
+        "adaptive, StabilitySelection": {**adaptive, "tuning": cvxvar.StabilitySelection()},
+        "adaptive, RollingCV": {**adaptive, **validated},
+        "adaptive, RollingCV, 5 factors": {**adaptive, **validated, "n_factors": 5},
+        "adaptive, RollingCV, free own lags": {**adaptive, **validated, **free},
+        "adaptive, BIC, free own lags": {**adaptive, **bic, **free},
+        "No radius, RollingCV, free own lags": {**plain, **validated, **free},
+        "No radius, BIC, free own lags": {**plain, **bic, **free},
     }
 
 
