@@ -310,11 +310,11 @@ def _warn_if_most_dropped(problem: VARProblem) -> None:
     if 2 * problem.n_rows >= possible:
         return
     gaps = pd.concat([problem.series, exog], axis=1).isna().sum()
-    worst = gaps[gaps > 0].sort_values(ascending=False, kind="stable").index
+    worst = gaps[gaps > 0].sort_values(ascending=False, kind="stable").index[:3]
     warnings.warn(
         f"missing='drop' leaves only {problem.n_rows:,} of {len(problem.series):,} rows, because a "
         f"gap in any series removes the row from every equation. Most gaps are in {listing(worst)}"
-        ". Remove those series, or fill the gaps instead.",
+        ". Fill the gaps instead, or remove the series that have many.",
         DataWarning,
         stacklevel=3,
     )
