@@ -17,6 +17,7 @@ from cvxvar.solvers.canonical import Form
 from cvxvar.solvers.polish import polished
 
 _PATIENCE = 1000  # Iterations of OSQP.
+_FAIR = 300  # About as many of them as an interior-point solve costs.
 
 
 class Infeasible(Exception):
@@ -38,6 +39,7 @@ class Backend:
     # The largest violation of optimality that is accepted at once, and after all attempts.
     good: float = 1e-8
     tolerable: float = 1e-7
+    slow: bool = False  # Whether its record on this form says to try any other backend first.
 
     def __init__(self, form: Form) -> None:
         self.form = form
@@ -58,6 +60,7 @@ class OSQP(Backend):
         super().__init__(form)
         self._solver: Any = None
         self._eps, self._polishing, self._patient = 1e-3, True, False
+        self._allowance = 2 * _PATIENCE
         self._bounds = form.quadratic.diagonal() == 0
         self._bounds[form.coef] = False
         self._lowest = np.where(np.arange(len(form.b)) < form.cones.zero, -np.inf, 0)
@@ -75,16 +78,17 @@ class OSQP(Backend):
         if (priced := bool(q[self._bounds].max(initial=0) > 1e-2)) != self._polishing:
             self._solver.update_settings(polishing=priced)
             self._polishing = priced
+        self._allowance += _FAIR
         for eps in (1e-3, 1e-5, 1e-7, 1e-10):
             if eps != self._eps:
                 self._solver.update_settings(eps_abs=eps, eps_rel=eps)
                 self._eps = eps
-            result = self._solver.solve(raise_error=False)
+            result = self._run()
             if result.info.iter >= _PATIENCE and not self._patient:
                 # Adapting the step size often is faster, but on some problems it never settles.
                 self._patient = True
                 self._set_up(P, q)
-                result = self._solver.solve(raise_error=False)
+                result = self._run()
             if result.info.status == "primal infeasible":
                 self._solver = None
                 raise Infeasible
@@ -94,6 +98,12 @@ class OSQP(Backend):
             equality = self._lowest < 0
             for v, dual in polished(whole, q, self._A, self.form.b, equality, result.x, result.y):
                 yield self._attempt(v, dual)
+
+    def _run(self) -> Any:
+        result = self._solver.solve(raise_error=False)
+        self._allowance -= result.info.iter
+        self.slow = self._allowance < 0
+        return result
 
     def _attempt(self, v: Floats, dual: Floats) -> Attempt:
         slack = np.minimum(np.maximum(self.form.b - self._A @ v, 0), self._highest)

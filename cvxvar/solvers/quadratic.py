@@ -105,10 +105,10 @@ class Quadratic:
         q[form.coef] -= 2 * self._cross
         if weights is not None:
             q[form.magnitudes] += lam * weights
-        least = np.inf
-        for index, make in enumerate(self._makers):
+        least, order = np.inf, range(len(self._makers))
+        for index in order[::-1] if self._backends and self._backends[0].slow else order:
             if index not in self._backends:
-                self._backends[index] = make(form)
+                self._backends[index] = self._makers[index](form)
             backend, best = self._backends[index], None
             new_P, self._given[index] = self._given.get(index) != self._version, self._version
             for attempt in backend.attempts(self._triangle, q, new_P):

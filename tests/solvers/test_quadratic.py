@@ -1,5 +1,6 @@
 """What the CVXPY route does when a solver's answer is inexact or wrong."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -63,3 +64,15 @@ def test_a_fused_penalty_needs_few_runs_of_osqp(k, monkeypatch):
     path = problem.replace(solver="cvxpy").path(np.geomspace(0.5, 0.02, 20))
     assert path.solver == "OSQP"
     assert len(runs) <= 30
+
+
+def test_clarabel_takes_over_where_osqp_proves_slow():
+    def sorted_l1(coef, terms):
+        return cp.dotsort(cp.abs(coef), np.linspace(1, 0.5, len(terms)))
+
+    truth = chain(k=24, n_times=100)
+    problem = cv.VARProblem(truth.series, truth.space, penalty=sorted_l1, equations=[5])
+    path = problem.path(np.geomspace(0.8, 0.05, 12))
+    assert path.solver == "CLARABEL + OSQP"
+    last = path[-1]
+    assert last.objective == pytest.approx(problem.to_cvxpy(last.lam).solve("CLARABEL"), abs=1e-6)
