@@ -59,7 +59,8 @@ class FusedNeighbours(Penalty):
 class NuclearNorm(Penalty):
     """The sum of the singular values of ``[A_1 ... A_L]``. It gives low rank, not zeros.
 
-    Without a radius it has a prox. With one it is a semidefinite problem, for small ``k`` only.
+    Entries outside the radius count as zeros. Added to another penalty, or under constraints other
+    than `Forbid`, it is a semidefinite problem, for small ``k`` only.
     """
 
     couples_equations = True

@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 
 from cvxvar.arrays import Floats
 from cvxvar.errors import FitWarning, non_negative
+from cvxvar.penalties.reweighted import split
 from cvxvar.problem.settings import flag, lam_values
 from cvxvar.problem.solution import Solution
 from cvxvar.problem.var_problem import VARProblem
@@ -93,11 +94,24 @@ def conclude(
     return Selection(problem, final, np.abs(solution.values), details, curve)
 
 
-def grid_for(problem: VARProblem, lams: Any, n_lams: int, lam_ratio: float) -> Floats:
+def grid_for(problem: VARProblem, lams: Any, n_lams: int, lam_ratio: float | None) -> Floats:
     """The given values of ``lam`` or else a geometric grid, descending."""
-    if lams is None:
-        return problem._grid(n_lams, lam_ratio)
-    return np.unique(lam_values(lams))[::-1]
+    if lams is not None:
+        return np.unique(lam_values(lams))[::-1]
+    grid = problem._grid(n_lams, 0.005 if lam_ratio is None else lam_ratio)
+    if lam_ratio is None and _only_shrinks(problem, grid[0]):
+        # Such a path starts a hundred times above the lam that halves the coefficients.
+        grid *= np.geomspace(1, 0.01, len(grid))
+    return grid
+
+
+def _only_shrinks(problem: VARProblem, top: float) -> bool:
+    """Whether the solution still changes above the top of the path, as for ridge."""
+    weights = split(problem._penalty)[0]._elementwise(problem.terms)
+    if weights is not None and not weights[1].any():
+        return False
+    at_top, beyond = (each.residuals for each in problem.path([1.1 * top, 10 * top]))
+    return bool((np.std(at_top - beyond, axis=0) > 1e-5 * np.std(beyond, axis=0)).any())
 
 
 def warn_at_end_of_grid(tuner: Any, best: int, lams: Floats) -> None:

@@ -36,6 +36,7 @@ class InformationCriterion(Tuner):
         for an equation with ``p_i`` candidates.
     lams : float or sequence, optional
         The default is ``n_lams`` values from the top of the path down by the factor ``lam_ratio``.
+        That is 0.005 by default, or 0.00005 for a penalty that only shrinks, such as ridge.
     gamma : float
     refit : bool
         Judge and return least-squares refits of the non-zero coefficients.
@@ -45,7 +46,7 @@ class InformationCriterion(Tuner):
     _: KW_ONLY
     lams: Any = None
     n_lams: int = 30
-    lam_ratio: float = 0.005
+    lam_ratio: float | None = None
     gamma: float = 0.5
     refit: bool = False
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from cvxvar.arrays import Bools, Floats, Ints
 from cvxvar.errors import fraction, non_negative, one_of, whole_number
+from cvxvar.penalties.elementwise import Ridge
+from cvxvar.penalties.structured import NuclearNorm
 from cvxvar.problem.var_problem import VARProblem
 from cvxvar.seeds import generator
 from cvxvar.tuning.base import Selection, Tuner
@@ -66,6 +68,12 @@ class StabilitySelection(Tuner):
 
     def select(self, problem: VARProblem, random_state: Any = None) -> Selection:
         self._check(problem.n_rows)
+        if {type(part) for _, part in problem.penalty._parts()} - {Ridge} == {NuclearNorm}:
+            raise ValueError(
+                f"The penalty {problem.penalty!r} gives low rank and not zeros, so stability "
+                "selection has nothing to select. Use tuning=RollingCV(), InformationCriterion() "
+                "or a fixed lam."
+            )
         engine = problem._engine()
         p = np.diff(engine.program.starts)
         q, threshold = self._settle(p, problem)

@@ -30,6 +30,7 @@ class RollingCV(Tuner):
     ----------
     lams : float or sequence, optional
         The default is ``n_lams`` values from the top of the path down by the factor ``lam_ratio``.
+        That is 0.005 by default, or 0.00005 for a penalty that only shrinks, such as ridge.
     n_splits : int
         The number of folds. Above the number of origins, the model is refitted at every one.
     min_train : int, optional
@@ -48,7 +49,7 @@ class RollingCV(Tuner):
     lams: Any = None
     _: KW_ONLY
     n_lams: int = 30
-    lam_ratio: float = 0.005
+    lam_ratio: float | None = None
     n_splits: int = 5
     min_train: int | None = None
     window: int | None = None

@@ -27,6 +27,11 @@ def largest_lag(coef, terms):
     return cp.sum(cp.max(cp.abs(terms.by_source(coef)), axis=1))
 
 
+def downwind(coef, terms):
+    x = terms.space.positions[:, 0]
+    return cp.norm1(coef) + cp.norm1(coef[x[terms.source] > x[terms.target]])
+
+
 def test_a_function_sees_one_equation_and_only_terms_within_the_radius():
     seen = []
 
@@ -72,6 +77,7 @@ def test_a_coupling_penalty_is_given_the_sampled_equations_in_step_one():
         cv.FusedNeighbours(1, l1_ratio=0.8),
         by_source,
         largest_lag,
+        downwind,
     ],
     ids=lambda penalty: getattr(penalty, "__name__", repr(penalty)),
 )
@@ -181,10 +187,7 @@ def test_ridge_is_refused_by_stability_selection_and_tuned_by_the_others(penalty
     model = cv.SpatialVAR(SPACE, 2, math.inf, penalty, tuning=QUICK)
     with pytest.raises(ValueError, match=r"never sets a coefficient to zero.*RollingCV"):
         model.fit(VALUES)
-    for tuning in (
-        cv.RollingCV(n_lams=8, lam_ratio=1e-4),
-        cv.InformationCriterion("aic", n_lams=8, lam_ratio=1e-4),
-    ):
+    for tuning in (cv.RollingCV(n_lams=8), cv.InformationCriterion("aic", n_lams=8)):
         model.set_params(tuning=tuning).fit(VALUES)
         assert model.coef_.all()
         assert model.curve_["lam"].min() < model.details_["lam"] < model.curve_["lam"].max()

@@ -136,10 +136,14 @@ def test_source_groups_find_more_than_own_lags_by_default():
     assert np.diag(model.coef_[0])[1:-1].all()
 
 
-@pytest.mark.parametrize("penalty", [cv.NuclearNorm(), cv.GroupLasso("lag")])
-def test_a_penalty_that_takes_all_or_nothing_is_refused(penalty):
+@pytest.mark.parametrize(
+    ("penalty", "radius"),
+    [(cv.NuclearNorm(), math.inf), (2 * cv.NuclearNorm(), 3), (cv.GroupLasso("lag"), math.inf)],
+)
+def test_a_penalty_that_takes_all_or_nothing_is_refused(penalty, radius):
+    problem = PROBLEM.replace(penalty=penalty, radius=radius)
     with pytest.raises(ValueError, match=r"nothing to select.*RollingCV"):
-        StabilitySelection(n_subsamples=2).select(PROBLEM.replace(penalty=penalty), 0)
+        StabilitySelection(n_subsamples=2).select(problem, 0)
 
 
 @pytest.mark.parametrize(

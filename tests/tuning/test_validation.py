@@ -116,3 +116,19 @@ def test_the_order_can_be_chosen_along_with_the_radius():
 def test_a_bad_setting_is_named(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         RollingCV(**settings).select(PROBLEM)
+
+
+@pytest.mark.parametrize(
+    ("penalty", "ratio"),
+    [
+        (cv.L1(), 5e-3),
+        (cv.ElasticNet(), 5e-3),
+        (cv.GroupLasso(), 5e-3),
+        (cv.Ridge(), 5e-5),
+        (cv.L1(free_own_lags=True) + cv.Ridge(), 5e-5),
+    ],
+    ids=repr,
+)
+def test_the_default_grid_goes_further_down_for_a_penalty_that_only_shrinks(penalty, ratio):
+    lams = RollingCV(n_lams=3).curve(PROBLEM.replace(penalty=penalty))["lam"]
+    assert lams[2] / lams[0] == pytest.approx(ratio)
