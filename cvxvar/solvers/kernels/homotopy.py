@@ -15,7 +15,7 @@ import numpy as np
 
 from cvxvar.arrays import Floats, Ints
 from cvxvar.solvers.jit import aligned, inlined, kernel
-from cvxvar.solvers.kernels.simd import above, fabs, full, lanes, largest, load, store, where
+from cvxvar.solvers.kernels.simd import above, borrowed, fabs, full, keep, lanes, largest, load, store, where
 
 BARRED = 1e250  # A price that keeps a term out.
 TOLERANCE = 1e-8  # Of the optimality check, relative to the sizes of predictor and target.
@@ -46,21 +46,22 @@ def follow(
     Returns the stop, the term and the value of every non-zero. ``reached[equation]`` becomes the
     last stop, or -1 if an answer failed the optimality check.
     """
-    n, widest = len(gram), 1
+    n, widest, most = len(gram), 1, 0
     for equation in equations:
         widest = max(widest, starts[equation + 1] - starts[equation])
+        most += (starts[equation + 1] - starts[equation]) * stops.shape[1]
     room = _padded(widest) + 8
     # Only the rows in use are ever touched.
-    basis, recipe = aligned(room * room), aligned(room * room)
-    w = aligned(16 * room).reshape(16, room)
+    scratch = aligned(room * room), aligned(room * room), aligned(16 * room), np.empty(room, np.int64)
+    basis, recipe, active = borrowed(scratch[0]), borrowed(scratch[1]), borrowed(scratch[3])
+    gram, columns, w = borrowed(gram), borrowed(columns), borrowed(scratch[2]).reshape(16, room)
     rest, drift, work, size, corr, rise, fall, hi = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
     lo, fit, push, base, slope, sign, coef = w[8], w[9], w[10], w[11], w[12], w[13], w[14]
-    link = w[15]
-    active, spread = np.empty(room, np.int64), np.empty(n)
+    link, spread = w[15], np.empty(n)
     for j in range(n):
         spread[j] = np.sqrt(gram[j, j])
     found = 0
-    out_stop, out_term, out_value = np.empty(64, np.int64), np.empty(64, np.int64), np.empty(64)
+    out_stop, out_term, out_value = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
 
     for equation in equations:
         first, last, target = starts[equation], starts[equation + 1], responses[equation]
@@ -102,9 +103,6 @@ def follow(
                     at = stops[equation, stop]
                     if at < upcoming * (1 - 1e-13):
                         break
-                if found + m > len(out_value):
-                    out_stop, out_term = _grown(out_stop, found + m), _grown(out_term, found + m)
-                    out_value = _grown(out_value, found + m)
                 for i in range(m):
                     value = base[i] - at * slope[i]
                     coef[i] = value if value * sign[i] >= 0 else 0.0
@@ -189,7 +187,8 @@ def follow(
                     work, 0, basis, link, m, width, scales, rest, drift, hi, lo
                 )
             m += 1
-    return out_stop[:found], out_term[:found], out_value[:found]
+    keep(scratch)
+    return out_stop[:found].copy(), out_term[:found].copy(), out_value[:found].copy()
 
 
 @inlined
@@ -336,11 +335,3 @@ def _remove(
         recipe[i * room + i + 1] = 0.0
         fit[i], fit[i + 1] = cos * fit[i] + sin * fit[i + 1], cos * fit[i + 1] - sin * fit[i]
         push[i], push[i + 1] = cos * push[i] + sin * push[i + 1], cos * push[i + 1] - sin * push[i]
-
-
-@kernel
-def _grown(array: np.ndarray, least: int) -> np.ndarray:
-    larger = np.empty(2 * least, array.dtype)
-    for i in range(len(array)):
-        larger[i] = array[i]
-    return larger

@@ -133,6 +133,26 @@ def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def borrowed(_: Any, array: Any) -> Any:
+    """The array without its reference count, whose atomic updates stall an inner loop.
+
+    It must be the kernel's argument, or be passed to `keep` after the last use of the result.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        owner = context.data_model_manager[array].get_field_position("meminfo")
+        return builder.insert_value(values[0], values[0].type.elements[owner](None), owner)
+
+    return array(array), generate
+
+
+@intrinsic
+def keep(_: Any, arrays: Any) -> Any:
+    """Nothing, but numba frees the arrays no earlier than this."""
+    return types.none(arrays), lambda context, *_: context.get_dummy_value()
+
+
+@intrinsic
 def lanes(_: Any) -> Any:
     """The numbers 0 to 7."""
     return _vector(), lambda *_: _FLOATS([float(lane) for lane in range(WIDTH)])

@@ -71,10 +71,11 @@ def pair_sums(
     """
     n, passes = data.shape[1], -(-len(halves) // PER_PASS)
     order, ends, flips, signs = _gray_runs(halves)
-    packed, sums = aligned(16 * n), aligned(64 * (passes * PER_PASS + 4))
-    whole, cell, panel = 64 * (passes * PER_PASS + 3), np.empty(64, np.int64), -1
+    packed, sums = aligned(16 * n), aligned(48 * (passes * PER_PASS + 4))
+    whole, cell, panel = 48 * (passes * PER_PASS + 3), np.empty(48, np.int64), -1
     while first < end:
-        # A tile is eight consecutive columns j, and up to eight columns i that go with them.
+        # A tile is eight consecutive columns j, and up to six columns i that go with them:
+        # as many running sums as the registers of AVX2 hold.
         if right[first] // 8 != panel:
             panel = right[first] // 8
             for j in range(8):
@@ -82,19 +83,19 @@ def pair_sums(
         last, used = first, 0
         while last < end and right[last] // 8 == panel:
             if last == first or left[last] != left[last - 1]:
-                if used == 8:
+                if used == 6:
                     break
                 _pack(packed, 8 + used, data[left[last]])
                 used += 1
             cell[last - first] = 8 * (used - 1) + right[last] % 8
             last += 1
-        for unused in range(used, 8):
+        for unused in range(used, 6):
             _pack(packed, 8 + unused, data[0])
         for at in range(0, whole, 8):
             store(sums, at, full(0.0))
 
         for turn in range(passes):
-            a = b = c = d = e = f = g = h = full(0.0)
+            a = b = c = d = e = f = full(0.0)
             start = turn * n
             for run in range(_CLASSES):
                 for t in range(np.uint64(start), np.uint64(ends[turn, run])):
@@ -103,12 +104,11 @@ def pair_sums(
                     a, b = a + packed[row + _U8] * v, b + packed[row + _U9] * v
                     c, d = c + packed[row + _U10] * v, d + packed[row + _U11] * v
                     e, f = e + packed[row + _U12] * v, f + packed[row + _U13] * v
-                    g, h = g + packed[row + _U14] * v, h + packed[row + _U15] * v
-                start, at, sign = ends[turn, run], 64 * (turn * PER_PASS + flips[run]), signs[run]
-                for i, running in enumerate((a, b, c, d, e, f, g, h)):
+                start, at, sign = ends[turn, run], 48 * (turn * PER_PASS + flips[run]), signs[run]
+                for i, running in enumerate((a, b, c, d, e, f)):
                     store(sums, at + 8 * i, load(sums, at + 8 * i) + sign * running)
             if turn == 0:
-                for i, running in enumerate((a, b, c, d, e, f, g, h)):
+                for i, running in enumerate((a, b, c, d, e, f)):
                     store(sums, whole + 8 * i, running)
 
         for pair in range(first, last):
@@ -116,13 +116,13 @@ def pair_sums(
         for group in range(-(-len(halves) // 4)):
             for pair in range(last - first):
                 for lane in range(4):
-                    value = sums[np.uint64(64 * (4 * group + lane) + cell[pair])]
+                    value = sums[np.uint64(48 * (4 * group + lane) + cell[pair])]
                     out[group, np.uint64(first + pair), lane] = value
         first = last
 
 
 # numba checks a signed index for wrap-around, and adds a signed to an unsigned as floats.
-_U8, _U9, _U10, _U11, _U12, _U13, _U14, _U15 = np.arange(8, 16, dtype=np.uint64)
+_U8, _U9, _U10, _U11, _U12, _U13 = np.arange(8, 14, dtype=np.uint64)
 
 
 @kernel
