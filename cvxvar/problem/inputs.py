@@ -13,6 +13,8 @@ from cvxvar.space import Space
 
 def as_frame(series: Any, what: str = "series") -> pd.DataFrame:
     """A float DataFrame from an array, a DataFrame or an xarray DataArray."""
+    if isinstance(getattr(series, "series", None), pd.DataFrame):
+        raise ValueError(f"{what} is a {type(series).__name__}; pass its .series.")
     if sparse.issparse(series):
         raise ValueError(f"{what} is a sparse matrix; pass a dense (time, series) array.")
     if hasattr(series, "dims") and hasattr(series, "to_pandas"):
@@ -48,9 +50,11 @@ def is_labelled(frame: pd.DataFrame) -> bool:
 
 def match_space(frame: pd.DataFrame, space: Space | None) -> tuple[pd.DataFrame, Space]:
     """The table with named columns, and the space with those names in that order."""
+    if isinstance(getattr(space, "space", None), Space):
+        raise ValueError(f"space is a {type(space).__name__}; pass its .space.")
     if not isinstance(space, Space):
         raise ValueError(f"space must be a Space, such as Space.euclidean(xy); got {space!r}.")
-    names = tuple(map(str, frame.columns))
+    names = tuple(map(str, frame.columns.tolist()))
     if space.names is not None and (is_labelled(frame) or set(names) == set(space.names)):
         where = {name: i for i, name in enumerate(space.names)}
         if absent := [name for name in names if name not in where]:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -56,7 +55,7 @@ class Solution:
         if self.lam == 0:
             return loss
         penalty = 1 * problem._convex_penalty(self.lam)
-        return loss + self.lam * float(penalty(cp.Constant(self.values), problem.terms).value)
+        return loss + self.lam * penalty._value(self.values, problem.terms)
 
     @property
     def residuals(self) -> Floats:

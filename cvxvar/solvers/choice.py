@@ -11,6 +11,7 @@ from cvxvar.constraints import Signs
 from cvxvar.penalties.reweighted import split
 from cvxvar.problem.penalised_exog import SeriesPenalty
 from cvxvar.solvers.conic import Conic
+from cvxvar.solvers.low_rank import LowRank, needs_splitting
 from cvxvar.solvers.moments import Sampler
 from cvxvar.solvers.program import Program
 from cvxvar.solvers.reweighting import Reweighting
@@ -43,7 +44,8 @@ def choose(program: Program, solver: str) -> str:
         "compiled": convex._elementwise(terms) is not None
         and all(type(each) is Signs for each in program.constraints)
         and not program.coupled,
-        "proximal": not (program.constraints or moving) and convex._proximal(terms) is not None,
+        "proximal": not (program.constraints or moving)
+        and (convex._proximal(terms) is not None or needs_splitting(convex, terms)),
     }
     if solver == "auto":
         return next((name for name in valid if valid[name] and program.pinned is None), "cvxpy")
@@ -93,6 +95,8 @@ def _on_moments(program: Program, name: str) -> Route:
         from cvxvar.solvers.compiled import Compiled
 
         return Compiled(program)
+    if name == "proximal" and needs_splitting(program.penalty, program.terms):
+        return LowRank(program)
     if name == "proximal":
         from cvxvar.solvers.proximal import ProximalGradient
 

@@ -26,11 +26,11 @@ class CompiledSampler(Sampler):
 
     _deflate = staticmethod(deflate)
 
-    def _products(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    def _products(self, x: Floats, y: Floats, room: list[Floats]) -> tuple[Floats, Floats]:
         program, sizes = self.program, np.diff(self.program.starts)
         # An entry costs about three times as much on its own as in a matrix product.
         if 3 * (sizes @ (sizes + 3.0)) > x.shape[1] * (x.shape[1] + 2 * y.shape[1]):
-            return super()._products(x, y)
+            return super()._products(x, y, room)
         x, y = np.ascontiguousarray(x.T), np.ascontiguousarray(y.T)
         return needed_products(x, y, program.responses, program.starts, program.columns)
 

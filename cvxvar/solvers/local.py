@@ -28,7 +28,8 @@ class LocalCounter:
         by_place = np.argsort(places, kind="stable")
         self.equations = np.argsort(rank[program.terms.target[program.starts[:-1]]])
         y = program.y.T[program.responses[self.equations]]
-        self.data = np.ascontiguousarray(np.vstack([program.free.T, program.x.T[by_place], y]))
+        self.data = np.empty((self.free + predictors + len(y), y.shape[1]))
+        np.concatenate([program.free.T, program.x.T[by_place], y], out=self.data)
         self.columns = self.free + np.argsort(by_place)[program.columns]
         self.targets = self.free + predictors + np.argsort(self.equations)
         self.slot, self.left, self.right = number_pairs(

@@ -50,26 +50,35 @@ class Sampler:
 
     def moments(self, rows: Bools | None) -> Any:
         """The moments of some rows, or of all."""
-        return self._finish(self._sums(rows))
+        return self._finish(self._sums(rows, self._room()), None, self._room())
 
     def each(self, halves: Bools, paired: bool) -> Iterator[Any]:
-        """The moments of each half and, for only a subtraction more, of its complement."""
-        if paired and self._total is None:
-            self._total = self._sums(None)
-        for rows in halves:
-            yield self._finish(half := self._sums(rows))
-            if paired and self._total is not None:
-                yield self._finish(self._total, half)
+        """The moments of each half and, for only a subtraction more, of its complement.
 
-    def _sums(self, rows: Bools | None) -> _Sums:
+        Each overwrites the last, since fresh memory would cost as much as the subtraction.
+        """
+        if paired and self._total is None:
+            self._total = self._sums(None, self._room())
+        for_sums, for_moments = self._room(), self._room()
+        for rows in halves:
+            yield self._finish(half := self._sums(rows, for_sums), None, for_moments)
+            if paired and self._total is not None:
+                yield self._finish(self._total, half, for_moments)
+
+    def _room(self) -> list[Floats]:
+        """Memory for a Gram matrix and for the products with the targets."""
+        width = self.program.x.shape[1]
+        return [_aligned(height, width) for height in (width, self.program.y.shape[1])]
+
+    def _sums(self, rows: Bools | None, room: list[Floats]) -> _Sums:
         x, y, z = self.program.x, self.program.y, self.program.free
         if rows is not None:
             x, y, z = (a.compress(rows, axis=0) for a in (x, y, z))
-        xx, yx = self._products(x, y)
+        xx, yx = self._products(x, y, room)
         squares = np.concatenate([np.diag(xx), np.einsum("ij,ij->j", y, y)])
         return _Sums(xx, yx, squares, np.hstack([z.T @ x, z.T @ y]), z.T @ z, len(x))
 
-    def _finish(self, sums: _Sums, less: _Sums | None = None) -> Moments:
+    def _finish(self, sums: _Sums, less: _Sums | None, room: list[Floats]) -> Moments:
         """The moments of the rows in ``sums`` but not in ``less``, given the free regressors."""
         less = less or _Sums(_NOTHING, _NOTHING, 0, 0, 0, 0)  # type: ignore[arg-type]
         n, squares, p = sums.rows - less.rows, sums.squares - less.squares, len(sums.xx)
@@ -78,17 +87,28 @@ class Sampler:
         # A series that is constant in these rows leaves only rounding error, which must not be fit.
         varies = left_over > FLAT * sums.squares
         scale, x_part, y_part = varies / np.sqrt(n), parts[:, :p].copy(), parts[:, p:].copy()
-        return Moments(
-            self._deflate(sums.xx, less.xx, x_part, x_part, scale[:p], scale[:p]),
-            self._deflate(sums.yx, less.yx, y_part, x_part, scale[p:], scale[:p]),
-            np.where(varies, left_over / n, 1.0)[p:],
-        )
+        self._deflate(sums.xx, less.xx, x_part, x_part, scale[:p], scale[:p], room[0])
+        self._deflate(sums.yx, less.yx, y_part, x_part, scale[p:], scale[:p], room[1])
+        return Moments(room[0], room[1], np.where(varies, left_over / n, 1.0)[p:])
 
-    def _products(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        return x.T @ x, y.T @ x
+    def _products(self, x: Floats, y: Floats, room: list[Floats]) -> tuple[Floats, Floats]:
+        return np.matmul(x.T, x, out=room[0]), np.matmul(y.T, x, out=room[1])
 
     @staticmethod
     def _deflate(
-        sums: Floats, less: Floats, left: Floats, right: Floats, row_scale: Floats, scale: Floats
-    ) -> Floats:
-        return ((sums - less if len(less) else sums) - left.T @ right) * np.outer(row_scale, scale)
+        sums: Floats,
+        less: Floats,
+        left: Floats,
+        right: Floats,
+        row_scale: Floats,
+        scale: Floats,
+        out: Floats,
+    ) -> None:
+        out[:] = (sums - less if len(less) else sums) - left.T @ right
+        out *= np.outer(row_scale, scale)
+
+
+def _aligned(height: int, width: int) -> Floats:
+    """An empty matrix that starts on a cache line."""
+    memory = np.empty(height * width + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: height * width].reshape(height, width)

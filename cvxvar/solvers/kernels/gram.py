@@ -3,16 +3,21 @@
 import numpy as np
 
 from cvxvar.arrays import Floats, Ints
-from cvxvar.solvers.jit import aligned, kernel
+from cvxvar.solvers.jit import kernel
 
 
 @kernel
 def deflate(
-    sums: Floats, less: Floats, left: Floats, right: Floats, row_scale: Floats, scale: Floats
-) -> Floats:
-    """``(sums - less - left' right) * outer(row_scale, scale)``. ``less`` may have no rows."""
+    sums: Floats,
+    less: Floats,
+    left: Floats,
+    right: Floats,
+    row_scale: Floats,
+    scale: Floats,
+    out: Floats,
+) -> None:
+    """``out = (sums - less - left' right) * outer(row_scale, scale)``; ``less`` may be empty."""
     rows, columns = sums.shape
-    out = aligned(rows * columns).reshape(rows, columns)
     for i in range(rows):
         row, own = out[i], row_scale[i]
         if len(less):
@@ -27,7 +32,6 @@ def deflate(
                 row[j] -= weight * right[a, j]
         for j in range(columns):
             row[j] *= own * scale[j]
-    return out
 
 
 @kernel

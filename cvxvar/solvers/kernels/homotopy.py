@@ -7,6 +7,10 @@ the same combinations of the identity's rows. An entry is one pass over them, an
 rotations.
 
 A term may be positive at the price ``up`` and negative at the price ``down``.
+
+When only the first ``q`` terms are wanted, those far from entering are set aside a third of the
+way in, so that the rest fit in the fastest cache. The optimality check still covers them all, and
+an equation that fails it is followed again in full.
 """
 
 from typing import Any
@@ -15,7 +19,19 @@ import numpy as np
 
 from cvxvar.arrays import Floats, Ints
 from cvxvar.solvers.jit import aligned, inlined, kernel
-from cvxvar.solvers.kernels.simd import above, borrowed, fabs, full, keep, lanes, largest, load, store, where
+from cvxvar.solvers.kernels.simd import (
+    above,
+    borrowed,
+    fabs,
+    full,
+    keep,
+    lanes,
+    largest,
+    load,
+    store,
+    summed,
+    where,
+)
 
 BARRED = 1e250  # A price that keeps a term out.
 TOLERANCE = 1e-8  # Of the optimality check, relative to the sizes of predictor and target.
@@ -52,8 +68,15 @@ def follow(
         most += (starts[equation + 1] - starts[equation]) * stops.shape[1]
     room = _padded(widest) + 8
     # Only the rows in use are ever touched.
-    scratch = aligned(room * room), aligned(room * room), aligned(16 * room), np.empty(room, np.int64)
-    basis, recipe, active = borrowed(scratch[0]), borrowed(scratch[1]), borrowed(scratch[3])
+    scratch = (
+        aligned(room * room),
+        aligned(room * room),
+        aligned(16 * room),
+        np.empty((4, room), np.int64),
+    )
+    basis, recipe, index = borrowed(scratch[0]), borrowed(scratch[1]), borrowed(scratch[3])
+    # Terms in play have places. `origin` is the term at each place, and `near` its column.
+    active, origin, near, chosen = index[0], index[1], index[2], index[3]
     gram, columns, w = borrowed(gram), borrowed(columns), borrowed(scratch[2]).reshape(16, room)
     rest, drift, work, size, corr, rise, fall, hi = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
     lo, fit, push, base, slope, sign, coef = w[8], w[9], w[10], w[11], w[12], w[13], w[14]
@@ -61,16 +84,23 @@ def follow(
     for j in range(n):
         spread[j] = np.sqrt(gram[j, j])
     found = 0
-    out_stop, out_term, out_value = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
+    out_stop, out_term, out_value = (
+        np.empty(most, np.int64),
+        np.empty(most, np.int64),
+        np.empty(most),
+    )
 
-    for equation in equations:
+    done, in_full, credit = 0, False, 8
+    while done < len(equations):
+        equation, found_before = equations[done], found
         first, last, target = starts[equation], starts[equation + 1], responses[equation]
         p, local = last - first, columns[first:last]
-        width = _padded(p)
+        width, in_play = _padded(p), p
         _fetch(corr, cross[target], local)
         _fetch(size, spread, local)
         for j in range(p):
             rise[j], fall[j] = up[np.uint64(first + j)], down[np.uint64(first + j)]
+            origin[j] = j
         for j in range(p, width):
             corr[j], size[j], work[j], rise[j], fall[j] = 0.0, 0.0, 0.0, BARRED, BARRED
         for j in range(0, width, 8):
@@ -83,10 +113,18 @@ def follow(
         by_count = q[equation] >= 0
         n_stops = 1 if by_count else stops.shape[1]
         m, penalised, stop, level, barred = 0, 0, 0, 1e200, False
-        reached[equation] = -1.0
+        reached[equation], few = -1.0, 4 * q[equation] + 24
+        narrow = by_count and 2 * few <= p and credit > 0 and not in_full and not len(ridge)
         ratio, entering = _scan(rest, drift, hi, lo, width)
 
         for _ in range(100 + 30 * p):
+            if narrow and 3 * penalised >= q[equation] + 2:
+                narrow, in_place = False, -1
+                in_play = _set_aside(few, m, p, basis, rest, drift, hi, lo, work, active, origin)
+                width = _padded(in_play)
+                for j in range(in_play):
+                    near[j] = local[np.uint64(origin[j])]
+                ratio, entering = _scan(rest, drift, hi, lo, width)
             upcoming, leaving = ratio if ratio > 1e-200 else 0.0, -1
             for i in range(m):
                 if sign[i] * slope[i] < 0 and base[i] / slope[i] > upcoming:
@@ -106,14 +144,15 @@ def follow(
                 for i in range(m):
                     value = base[i] - at * slope[i]
                     coef[i] = value if value * sign[i] >= 0 else 0.0
-                    out_stop[found], out_term[found] = stop, first + active[i]
+                    chosen[i] = origin[active[i]]
+                    out_stop[found], out_term[found] = stop, first + chosen[i]
                     out_value[found] = coef[i]
                     found += 1
                 # Check the answer against G itself, so that no error in the updates can hide.
-                _gradient(work, corr, gram, local, active, coef, m)
+                _gradient(work, corr, gram, local, chosen, coef, m)
                 allowed, faults = TOLERANCE * np.sqrt(energy[target]), 0
                 for i in range(m):
-                    j = active[i]
+                    j = chosen[i]
                     if len(ridge):
                         work[j] -= ridge[first + j] * coef[i]
                     if coef[i] != 0:
@@ -121,7 +160,9 @@ def follow(
                         faults += not abs(work[j] - at * price) <= allowed * size[j]
                         work[j] = 0.0
                 wrong = full(faults)
-                for j in range(0, width, 8):
+                for j in range(p, _padded(p)):
+                    work[j] = 0.0
+                for j in range(0, p, 8):
                     wrong += violates(
                         load(work, j), at, load(rise, j), load(fall, j), allowed * load(size, j)
                     )
@@ -144,17 +185,17 @@ def follow(
                 for j in range(0, m + 1, 8):
                     store(base, j, _combine(fit, recipe, room, j, m))
                     store(slope, j, _combine(push, recipe, room, j, m))
-                hi[gone], lo[gone] = rise[gone], fall[gone]
+                hi[gone], lo[gone] = rise[origin[gone]], fall[origin[gone]]
                 if barred:  # A term that the active ones spanned may now add something.
-                    for j in range(p):
-                        hi[j], lo[j] = rise[j], fall[j]
+                    for j in range(in_play):
+                        hi[j], lo[j] = rise[origin[j]], fall[origin[j]]
                     for i in range(m):
                         hi[active[i]] = lo[active[i]] = BARRED
                     barred = False
                 ratio, entering = _scan(rest, drift, hi, lo, width)
                 continue
 
-            r, row = rest[entering], local[entering]
+            r, row = rest[entering], local[origin[entering]]
             price = hi[entering] if r > 0 else -lo[entering]
             hi[entering] = lo[entering] = BARRED
             pivot = diagonal = gram[row, row] + (ridge[first + entering] if len(ridge) else 0.0)
@@ -181,12 +222,15 @@ def follow(
                     gram, row * n, basis, link, m, width, scales, rest, drift, hi, lo
                 )
             else:
-                _fetch(work, gram[row], local)
+                _fetch(work, gram[row], local if in_play == p else near[:in_play])
                 work[entering] = diagonal
                 ratio, entering = _enter(
                     work, 0, basis, link, m, width, scales, rest, drift, hi, lo
                 )
             m += 1
+        in_full = in_play < p and reached[equation] < 0
+        credit += -3 if in_full else in_play < p  # Setting aside must work three times in four.
+        done, found = (done, found_before) if in_full else (done + 1, found)
     keep(scratch)
     return out_stop[:found].copy(), out_term[:found].copy(), out_value[:found].copy()
 
@@ -278,6 +322,57 @@ def _enter(
             level = entry_level(r, s, load(hi, at), load(lo, at))
             best, place = above(level, best), where(level > best, at, place)
     return _winner(best, place)
+
+
+@kernel
+def _set_aside(
+    few: int,
+    m: int,
+    p: int,
+    basis: Floats,
+    rest: Floats,
+    drift: Floats,
+    hi: Floats,
+    lo: Floats,
+    work: Floats,
+    active: Ints,
+    origin: Ints,
+) -> int:
+    """Move the active terms and about ``few`` others, nearest to entering, to the first places."""
+    width, total = _padded(p), full(0.0)
+    for j in range(0, width, 8):
+        level = entry_level(load(rest, j), load(drift, j), load(hi, j), load(lo, j))
+        store(work, j, level)
+        total += level
+    for i in range(m):
+        work[active[i]] = np.inf
+    cut = low = high = 0.0
+    for _ in range(6):
+        cut = (low + high) / 2 if high else max(1.3 * low, 8 * summed(total) / (5 * p))
+        over = full(0.0)
+        for j in range(0, width, 8):
+            over += where(load(work, j) < cut, 0.0, 1.0)
+        if few - 24 <= summed(over) <= few:
+            break
+        low, high = (cut, high) if summed(over) > few else (low, cut)
+    count = 0
+    for j in range(p):
+        origin[np.uint64(count)] = j
+        count += work[j] >= cut
+    for i in range(m):
+        active[i] = np.searchsorted(origin[:count], active[i])
+    narrow = _padded(count)
+    for i in range(m):
+        _fetch(basis[i * narrow :], basis[i * width : i * width + p], origin[:count])
+        basis[i * narrow + count : (i + 1) * narrow] = 0.0
+    for j in range(count):
+        at = np.uint64(origin[j])
+        rest[j], drift[j], hi[j], lo[j] = rest[at], drift[at], hi[at], lo[at]
+    for j in range(count, narrow):
+        rest[j], drift[j], hi[j], lo[j] = 0.0, 0.0, BARRED, BARRED
+    for j in range(width):
+        work[j] = 0.0
+    return count
 
 
 @kernel

@@ -8,13 +8,14 @@ to the next. LLVM maps this type to whatever registers the processor has.
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-WIDTH = 8
+WIDTH, _LANE = 8, ir.IntType(32)
 _FLOATS, _FLAGS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
 
 
@@ -39,8 +40,8 @@ def _operation(result: Any, emit: Callable[..., Any], arity: int) -> Any:
         for value, kind in zip(values, signature.args, strict=True):
             if not isinstance(kind, _Vector):
                 scalar = context.cast(builder, value, kind, types.float64)
-                first = builder.insert_element(_FLOATS(None), scalar, ir.IntType(32)(0))
-                value = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 8)(None))
+                first = builder.insert_element(_FLOATS(None), scalar, _LANE(0))
+                value = builder.shuffle_vector(first, first, ir.VectorType(_LANE, WIDTH)(None))
             operands.append(value)
         return emit(builder, *operands)
 
@@ -81,6 +82,10 @@ def _llvm(name: str, result: Any = _FLOATS) -> Callable[..., Any]:
     return emit
 
 
+def _sum(builder: Any, vector: Any) -> Any:
+    return reduce(builder.fadd, [builder.extract_element(vector, _LANE(i)) for i in range(WIDTH)])
+
+
 _overload([operator.add, operator.iadd], _vector, _arithmetic("fadd"))
 _overload([operator.sub, operator.isub], _vector, _arithmetic("fsub"))
 _overload([operator.mul, operator.imul], _vector, _arithmetic("fmul"))
@@ -96,6 +101,7 @@ full = _operation(_vector, lambda builder, a: a, 1)
 fabs = _operation(_vector, _llvm("fabs"), 1)
 sqrt = _operation(_vector, _llvm("sqrt"), 1)
 largest = _operation(types.float64, _llvm("vector.reduce.fmax", ir.DoubleType()), 1)
+summed = _operation(types.float64, _sum, 1)
 where = _operation(_vector, lambda builder, mask, a, b: builder.select(mask, a, b), 3)
 # `a` where it is the larger, and otherwise `b`: so also where `a` is NaN.
 above = _operation(
