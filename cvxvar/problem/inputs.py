@@ -104,7 +104,7 @@ def frequency(index: pd.Index) -> Any:
         return index.freq
     if len(index) == 2:
         return index[1] - index[0]
-    return pd.infer_freq(index) if len(index) > 2 else None
+    return type(index)(index, freq="infer").freq if len(index) > 2 else None
 
 
 def _check_times(index: pd.Index, what: str) -> None:

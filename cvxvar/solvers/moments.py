@@ -50,7 +50,8 @@ class Sampler:
 
     def moments(self, rows: Bools | None) -> Any:
         """The moments of some rows, or of all."""
-        return self._finish(self._sums(rows, self._room()), None, self._room())
+        sums = self._sums(rows, self._room(0 if rows is None else int(rows.sum())))
+        return self._finish(sums, None, self._room())
 
     def each(self, halves: Bools, paired: bool) -> Iterator[Any]:
         """The moments of each half and, for only a subtraction more, of its complement.
@@ -59,21 +60,23 @@ class Sampler:
         """
         if paired and self._total is None:
             self._total = self._sums(None, self._room())
-        for_sums, for_moments = self._room(), self._room()
+        for_sums, for_moments = self._room(halves.sum(axis=1).max()), self._room()
         for rows in halves:
             yield self._finish(half := self._sums(rows, for_sums), None, for_moments)
             if paired and self._total is not None:
                 yield self._finish(self._total, half, for_moments)
 
-    def _room(self) -> list[Floats]:
-        """Memory for a Gram matrix and for the products with the targets."""
-        width = self.program.x.shape[1]
-        return [_aligned(height, width) for height in (width, self.program.y.shape[1])]
+    def _room(self, rows: int = 0) -> list[Floats]:
+        """Memory for a Gram matrix, the products with the targets, and some rows of x and y."""
+        p, targets = self.program.x.shape[1], self.program.y.shape[1]
+        return [_aligned(*shape) for shape in [(p, p), (targets, p), (rows, p), (rows, targets)]]
 
     def _sums(self, rows: Bools | None, room: list[Floats]) -> _Sums:
         x, y, z = self.program.x, self.program.y, self.program.free
         if rows is not None:
-            x, y, z = (a.compress(rows, axis=0) for a in (x, y, z))
+            which, z = np.flatnonzero(rows), z[rows]
+            x = x.take(which, axis=0, out=room[2][: len(z)], mode="clip")  # Clipping needs no copy.
+            y = y.take(which, axis=0, out=room[3][: len(z)], mode="clip")
         xx, yx = self._products(x, y, room)
         squares = np.concatenate([np.diag(xx), np.einsum("ij,ij->j", y, y)])
         return _Sums(xx, yx, squares, np.hstack([z.T @ x, z.T @ y]), z.T @ z, len(x))

@@ -8,7 +8,7 @@ rotations.
 
 A term may be positive at the price ``up`` and negative at the price ``down``.
 
-When only the first ``q`` terms are wanted, those far from entering are set aside a third of the
+When only the first ``q`` terms are wanted, those far from entering are set aside a quarter of the
 way in, so that the rest fit in the fastest cache. The optimality check still covers them all, and
 an equation that fails it is followed again in full.
 """
@@ -113,12 +113,12 @@ def follow(
         by_count = q[equation] >= 0
         n_stops = 1 if by_count else stops.shape[1]
         m, penalised, stop, level, barred = 0, 0, 0, 1e200, False
-        reached[equation], few = -1.0, 4 * q[equation] + 24
-        narrow = by_count and 2 * few <= p and credit > 0 and not in_full and not len(ridge)
+        reached[equation], few = -1.0, 3 * q[equation] + 13
+        narrow = by_count and 5 * few <= 3 * p and credit > 0 and not in_full and not len(ridge)
         ratio, entering = _scan(rest, drift, hi, lo, width)
 
         for _ in range(100 + 30 * p):
-            if narrow and 3 * penalised >= q[equation] + 2:
+            if narrow and 4 * penalised >= q[equation] + 2:
                 narrow, in_place = False, -1
                 in_play = _set_aside(few, m, p, basis, rest, drift, hi, lo, work, active, origin)
                 width = _padded(in_play)
@@ -348,11 +348,11 @@ def _set_aside(
         work[active[i]] = np.inf
     cut = low = high = 0.0
     for _ in range(6):
-        cut = (low + high) / 2 if high else max(1.3 * low, 8 * summed(total) / (5 * p))
+        cut = (low + high) / 2 if high else max(1.3 * low, 1.7 * summed(total) / p)
         over = full(0.0)
         for j in range(0, width, 8):
             over += where(load(work, j) < cut, 0.0, 1.0)
-        if few - 24 <= summed(over) <= few:
+        if 0.8 * few <= summed(over) <= few:
             break
         low, high = (cut, high) if summed(over) > few else (low, cut)
     count = 0
