@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class LocalCounter:
         for start in range(0, len(halves), _DRAWS):
             draws = halves[start : start + _DRAWS]
             add = partial(pair_sums, self.data, self.left, self.right, draws, sums[1:], total)
-            on_threads(add, zip(cuts, cuts[1:], strict=False), threads)
+            on_threads(add, pairwise(cuts), threads)
             select = partial(self._select, sums, total, self.squares @ draws.T, paired)
             groups = np.arange(0, len(draws), 4 if paired else 8)
             shares = np.array_split(groups, min(threads, len(groups)))

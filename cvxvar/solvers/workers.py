@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -16,6 +17,9 @@ import joblib
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
+from cvxvar.errors import SolverError
+
+_MOST_LOSSES = 3
 _lock = threading.Lock()
 _limits: list[Any] = []
 
@@ -57,11 +61,37 @@ class Workers:
             if self.count == 1 or total == 1:
                 results = (function(*task) for task in tasks)
             else:
-                prefer = "threads" if threads else "processes"
-                results = joblib.Parallel(self.n_jobs, prefer=prefer, return_as="generator")(
-                    joblib.delayed(_limited)(function, *task) for task in tasks
-                )
+                results = self._spread(function, iter(tasks), "threads" if threads else "processes")
             yield from tqdm(results, label, total, leave=False) if self.progress else results
+
+    def _spread(
+        self, function: Callable[..., Any], tasks: Iterator[tuple[Any, ...]], prefer: str
+    ) -> Iterator[Any]:
+        """Dask cancels the tasks whose data a lost worker held, so those are sent again."""
+        unfinished: deque[tuple[Any, ...]] = deque()
+
+        def feed(again: list[tuple[Any, ...]]) -> Iterator[Any]:
+            yield from again
+            for task in tasks:
+                unfinished.append(task)
+                yield task
+
+        losses = 0
+        while True:
+            calls = (joblib.delayed(_limited)(function, *task) for task in feed(list(unfinished)))
+            parallel = joblib.Parallel(self.n_jobs, prefer=prefer, return_as="generator")
+            try:
+                for result in parallel(calls):
+                    unfinished.popleft()
+                    losses = 0
+                    yield result
+                return
+            except CancelledError as error:
+                if (losses := losses + 1) == _MOST_LOSSES:
+                    raise SolverError(
+                        f"A task was lost with its worker {losses} times in a row. The workers "
+                        "may be short of memory: see their logs."
+                    ) from error
 
 
 def on_threads(
