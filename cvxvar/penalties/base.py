@@ -33,6 +33,7 @@ class Penalty:
     """
 
     couples_equations: bool = False
+    _follows_l1 = False  # Whether its prox, after that of a weighted lasso, is that of their sum.
     __array_ufunc__ = None  # Lets a NumPy number multiply a penalty.
 
     def expression(self, coef: cp.Expression, terms: Terms) -> cp.Expression:
@@ -94,6 +95,7 @@ class Penalty:
             cls._elementwise = Penalty._elementwise  # type: ignore[method-assign]
         if written.keys() & {"expression", "prox"} and "_proximal" not in written:
             cls._proximal = Penalty._proximal  # type: ignore[method-assign]
+            cls._follows_l1 = False
             if "prox" not in written:
                 cls.prox = None  # type: ignore[attr-defined]
 
@@ -170,11 +172,15 @@ class Sum(Penalty):
     def _proximal(self, terms: Terms) -> Proximal | None:
         if (weights := self._elementwise(terms)) is not None:
             return elementwise_prox(*weights)
-        if len(self.parts) != 1:
+        (scale, part), *others = sorted(self.parts, key=lambda pair: not pair[1]._follows_l1)
+        if (others and not part._follows_l1) or (prox := part._proximal(terms)) is None:
             return None
-        scale, part = self.parts[0]
-        prox = part._proximal(terms)
-        return None if prox is None else lambda values, step: prox(values, scale * step)
+        if not others:
+            return lambda values, step: prox(values, scale * step)
+        if (weights := Sum(tuple(others))._elementwise(terms)) is None or weights[1].any():
+            return None
+        lasso = elementwise_prox(*weights)
+        return lambda values, step: prox(lasso(values, step), scale * step)
 
 
 def as_penalty(penalty: Any) -> Penalty:

@@ -67,7 +67,7 @@ class L1(Elementwise):
 
     def __repr__(self) -> str:
         weights = self.weights if np.isscalar(self.weights) else "..."
-        shown = [f"weights={weights}"] * (weights != 1) + [
+        shown = [f"weights={weights!s}"] * (weights != 1) + [
             "free_own_lags=True"
         ] * self.free_own_lags
         return f"L1({', '.join(shown)})"

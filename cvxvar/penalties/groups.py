@@ -22,6 +22,8 @@ Layer = tuple[Ints, Ints, Floats]
 class GroupNorms(Penalty):
     """``sum(weight_g ||b_g||_2)`` over the groups in `_layers`."""
 
+    _follows_l1 = True
+
     def _layers(self, terms: Terms) -> Iterator[Layer]:
         """Layers of groups, each nested in the next. Then the prox is one pass over them."""
         raise NotImplementedError

@@ -115,6 +115,16 @@ CASES = {
         lambda A, d: 0.3 * l1(A) + 0.7 * by_source(A, d),
         PROX,
     ),
+    "weighted lasso plus groups": (
+        cv.DistanceWeighted(1) + 0.5 * cv.GroupLasso(),
+        lambda A, d: by_distance(A, d) + 0.5 * by_source(A, d),
+        PROX,
+    ),
+    "elastic net plus groups": (
+        0.5 * cv.GroupLasso() + cv.ElasticNet(),
+        lambda A, d: 0.5 * by_source(A, d) + 0.5 * l1(A) + 0.25 * ridge(A, d),
+        CONE,
+    ),
     "componentwise hierarchy": (
         cv.HierarchicalLag("componentwise"),
         norms([row & (lag <= LAG) for row in ROWS for lag in range(LAGS)], False),
@@ -134,7 +144,7 @@ CASES = {
         PROX,
     ),
     "fused": (cv.FusedNeighbours(0.5), fused, "proximal OSQP CLARABEL"),
-    "nuclear": (cv.NuclearNorm(), lambda A, d: cp.normNuc(cp.hstack(A)), CONE),
+    "nuclear": (cv.NuclearNorm(), lambda A, d: cp.normNuc(cp.hstack(A)), PROX),
     "function": (farther_costs_more, by_distance, QP),
     "own prox": (FartherWithProx(), by_distance, "proximal OSQP"),
     "prox of one equation": (WholeEquation(), norms(ROWS, False), PROX),
