@@ -146,3 +146,12 @@ def state(constraints: Constraints, coef: cp.Expression, terms: Terms) -> list[c
                 if item.size:
                     stated.append(item)
     return stated
+
+
+def feasible(constraints: Constraints, terms: Terms, free: Bools) -> bool:
+    """Whether the constraints can hold with every term zero but the ``free`` ones."""
+    coef = cp.Variable(len(terms))
+    stated = state(constraints, cp.multiply(free * 1.0, coef), terms)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(coef)), stated)
+    problem.solve(solver=cp.CLARABEL)
+    return "infeasible" not in problem.status

@@ -163,3 +163,21 @@ def test_an_infinite_bound_leaves_a_coefficient_free(solver):
 
     coef = cv.VARProblem(VALUES, SPACE, constraints=cap, solver=solver).solve(0.1).coef
     Direct(VALUES, SPACE, 1).check(coef, 0.1, l1, lambda A: [cp.diag(A[0]) <= 0.1])
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_refit_gets_the_next_best_terms_if_a_constraint_needs_them(n_jobs):
+    noise = np.random.default_rng(0).normal(size=(200, 10))
+    model = cv.SpatialVAR(
+        cv.Space.euclidean(np.arange(10)),
+        radius=3,
+        constraints=lambda coef, terms: [cp.sum(coef) == 0.01],
+        tuning=cv.StabilitySelection(q=2, threshold=1, n_subsamples=6),
+        n_jobs=n_jobs,
+        random_state=0,
+    )
+    with pytest.warns(cv.FitWarning, match="next most frequent"):
+        model.fit(noise)
+    coef, scores = model.coef_[0], model.scores_[0]
+    np.testing.assert_allclose(coef.sum(axis=1), 0.01, atol=1e-8)
+    np.testing.assert_array_equal(coef != 0, scores == scores.max(axis=1, keepdims=True))

@@ -20,7 +20,7 @@ _PATIENCE = 1000  # Iterations of OSQP.
 _FAIR = 300  # About as many of them as an interior-point solve costs.
 
 
-class Infeasible(Exception):
+class Infeasible(ValueError):
     """No point meets the constraints."""
 
 

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from cvxvar.arrays import Bools, Floats, runs
-from cvxvar.constraints import Constraints, state
+from cvxvar.constraints import feasible, state
 from cvxvar.errors import listing
 from cvxvar.penalties.base import name_of
 from cvxvar.problem.terms import series_names
@@ -88,13 +88,14 @@ class _Unit:
                 lam / self.energy, None if weights is None else weights * self.scale
             )
         except Infeasible:
-            raise ValueError(self._why_infeasible()) from None
+            raise Infeasible(self._why_infeasible()) from None
         values = np.zeros(len(free))
         values[free] = answer.coef * scale
         return values, answer.solver
 
     def _why_infeasible(self) -> str:
-        alone = [each for each in self.constraints if not self._feasible((each,))]
+        free = ~self.pinned
+        alone = [each for each in self.constraints if not feasible((each,), self.terms, free)]
         names = ", ".join(map(name_of, alone or self.constraints))
         series = [series_names(self.terms.space)[i] for i in np.unique(self.terms.target)]
         if not self.constraints:
@@ -105,10 +106,3 @@ class _Unit:
             + (" on the selected edges alone" if self.pinned.any() else "")
             + ". A constraint sees only the coefficients within the radius, in the data's units."
         )
-
-    def _feasible(self, constraints: Constraints) -> bool:
-        coef = cp.Variable(len(self.terms))
-        stated = state(constraints, cp.multiply(~self.pinned * 1.0, coef), self.terms)
-        problem = cp.Problem(cp.Minimize(cp.sum_squares(coef)), stated)
-        problem.solve(solver=cp.CLARABEL)
-        return "infeasible" not in problem.status

@@ -44,7 +44,8 @@ def _group_sizes(penalty: Penalty, terms: Terms) -> Ints:
     """
     if not len(terms):
         return np.zeros(0, dtype=np.int64)
-    marks, alone, shared = [np.zeros(len(terms))], np.zeros(len(terms)), np.zeros(len(terms))
+    marks: list[Ints] = []
+    alone, shared = np.zeros(len(terms)), np.zeros(len(terms))
     for scale, part in penalty._parts():
         if scale == 0:
             continue

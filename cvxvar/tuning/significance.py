@@ -21,7 +21,7 @@ def p_values(problem: VARProblem, support: Bools) -> Floats:
         inverse = np.linalg.inv(gram + np.diag(1e-12 * np.diag(gram) + 1e-300))
         coef = inverse @ (y @ x)
         spare[part] = max(len(y) - x.shape[1] - free, 1)
-        noise = max(np.sum((y - x @ coef) ** 2), 1e-20 * (y @ y)) / spare[part]
+        noise = np.maximum(np.sum((y - x @ coef) ** 2), 1e-20 * (y @ y)) / spare[part]
         t[part] = np.abs(coef) / np.sqrt(noise * np.diag(inverse))
     values = np.ones(len(support))
     values[found] = 2 * special.stdtr(spare, -t)

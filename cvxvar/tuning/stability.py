@@ -13,8 +13,10 @@ from cvxvar.penalties.elementwise import Ridge
 from cvxvar.penalties.structured import NuclearNorm
 from cvxvar.problem.var_problem import VARProblem
 from cvxvar.seeds import generator
+from cvxvar.solvers.backends import Infeasible
 from cvxvar.tuning.base import Selection, Tuner
 from cvxvar.tuning.bounds import false_edge_bound, largest_q, lowest_threshold
+from cvxvar.tuning.feasibility import widened
 from cvxvar.tuning.groups import room_for_groups
 from cvxvar.tuning.significance import p_values
 from cvxvar.tuning.subsamples import draw_halves, warn_if_constant
@@ -94,7 +96,11 @@ class StabilitySelection(Tuner):
         support: Bools = scores >= np.repeat(threshold, p) - 1e-12
         if self.significance is not None:
             support &= p_values(problem, support) <= self.significance / max(len(support), 1)
-        solution = problem._solve_on(support, 0.0 if self.refit else problem._lam(None))
+        lam = 0.0 if self.refit else problem._lam(None)
+        try:
+            solution = problem._solve_on(support, lam)
+        except Infeasible:
+            solution = problem._solve_on(widened(problem, support, scores), lam)
         bound = false_edge_bound(q, p, threshold, self._pairs)
         details = {
             "tuning": "stability selection",
