@@ -78,7 +78,8 @@ class LowRank(Route):
 
     def _iterates(self, lam: float) -> Iterator[tuple[Floats, Floats]]:
         """The two halves' answers, which meet at the optimum, with Anderson's acceleration."""
-        points, moves = [], []
+        points: list[Floats] = []
+        moves: list[Floats] = []
         fitted, shrunk = self._halves(self.point, lam)
         while True:
             yield fitted, shrunk
