@@ -285,7 +285,7 @@ class SpatialVAR(Dynamics, BaseEstimator):
     def _keep(self, selection: Selection) -> None:
         problem, solution = selection.problem, selection.solution
         self.problem_, self.series_, self.space_ = problem, problem.series, problem.space
-        self.names_ = tuple(problem.series.columns)
+        self.names_ = tuple(problem.series.columns.tolist())
         self.radius_, self.lags_ = problem.radius, problem.lags
         self.edges_: pd.DataFrame = selection.edges
         self.curve_ = selection.curve

@@ -87,7 +87,7 @@ def lagged_design(
     """
     values, k = frame.to_numpy(), frame.shape[1]
     exog = lagged(extras.exog, extras.exog_lags, len(frame))
-    times = _usable_times(frame, max(lags, rows_for), np.isnan(exog).any(axis=1))
+    times = _usable_times(frame, max(lags, rows_for), np.isnan(exog).sum(axis=1) > 0)
     exog = exog[times]
     penalised = exog if extras.penalize_exog else exog[:, :0]
     y = np.ascontiguousarray(values[times])

@@ -20,7 +20,7 @@ def as_frame(series: Any, what: str = "series") -> pd.DataFrame:
     if hasattr(series, "dims") and hasattr(series, "to_pandas"):
         series = _from_xarray(series, what)
     if isinstance(series, np.ma.MaskedArray):
-        series = series.astype(float).filled(np.nan)
+        series = np.ma.filled(series.astype(float), np.nan)
     if not isinstance(series, pd.DataFrame | pd.Series) and np.ndim(series) not in (1, 2):
         raise ValueError(
             f"{what} must be a (time, series) array or DataFrame; "
@@ -29,7 +29,8 @@ def as_frame(series: Any, what: str = "series") -> pd.DataFrame:
     frame = pd.DataFrame(series, copy=False)
     if not frame.size:
         raise ValueError(f"{what} is empty: it has shape {frame.shape}.")
-    if (repeated := frame.columns.map(str).duplicated()).any():
+    if len(set(map(str, frame.columns.tolist()))) < frame.shape[1]:
+        repeated = frame.columns.map(str).duplicated()
         raise ValueError(f"{what} has more than one column {listing(frame.columns[repeated])}.")
     if any(kind.kind not in "fiub" for kind in set(frame.dtypes)):
         frame = frame.infer_objects()
@@ -45,7 +46,8 @@ def as_frame(series: Any, what: str = "series") -> pd.DataFrame:
 
 def is_labelled(frame: pd.DataFrame) -> bool:
     """Whether the columns have names, rather than the numbers that pandas gives an array."""
-    return not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
+    columns = frame.columns
+    return columns.inferred_type == "string" or not columns.equals(pd.RangeIndex(len(columns)))
 
 
 def match_space(frame: pd.DataFrame, space: Space | None) -> tuple[pd.DataFrame, Space]:

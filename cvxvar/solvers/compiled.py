@@ -86,7 +86,7 @@ class Compiled(Route):
         found = on_threads(lambda batch: self._follow(batch, stops, reached), zip(batches), threads)
         if (failed := reached < 0).any():
             redo = self.spread(failed)
-            found = [tuple(a[~redo[each[1]]] for a in each) for each in found]  # type: ignore
+            found = [tuple(a[~redo[each[1]]] for a in each) for each in found]
             for stop, lam in enumerate(lams):
                 values = self.fallback.solve(np.full(len(failed), lam), failed) * redo
                 term = np.flatnonzero(values)

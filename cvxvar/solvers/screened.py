@@ -152,7 +152,7 @@ class _WorkingSet:
             gradient = np.where(np.abs(gradient) > allowed, gradient, 0.0)[self.columns]
             levels = self._levels(gradient)
             # Past the first stop that is wrong, the gradients say little.
-            if wrong := np.count_nonzero(levels > max(level * (1 + TOLERANCE), 1e-200)):
+            if wrong := int((levels > max(level * (1 + TOLERANCE), 1e-200)).sum()):
                 self._add(levels, max(min(2 * wrong, len(self.members)), _GROWTH))
                 return True
         return False

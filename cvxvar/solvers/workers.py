@@ -57,6 +57,7 @@ class Workers:
         threads: bool,
     ) -> Iterator[Any]:
         """The result of each task, in order. ``threads`` suits work that releases the GIL."""
+        results: Iterator[Any]
         with single_blas_thread():
             if self.count == 1 or total == 1:
                 results = (function(*task) for task in tasks)

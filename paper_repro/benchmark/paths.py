@@ -44,7 +44,7 @@ def run(options: Options) -> pd.DataFrame:
         ours, path = fastest(partial(solve, lams), 1 + repeats)
         job = Job(x, y, lams / 2)
         best = _objectives(job, path.values.toarray().reshape(-1, k, k)[:, some].swapaxes(0, 1))
-        found = [{"contender": "cvxvar", "seconds": ours, "share_timed": 1.0}]
+        found: list[dict[str, Any]] = [{"contender": "cvxvar", "seconds": ours, "share_timed": 1.0}]
         found += [_race(peer, job, best, len(some) / k, repeats) for peer in peers()]
         rows += [{"work": work, "ratio": row.get("seconds", np.nan) / ours} | row for row in found]
     columns = ["work", "contender", "seconds", "ratio", "share_timed", "excess"]

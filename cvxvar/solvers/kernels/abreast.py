@@ -87,8 +87,8 @@ def count_abreast(
     steps = np.empty(len(targets), np.int64)
     for equation in equations:
         p, unpenalised = starts[equation + 1] - starts[equation], 0
-        for term in range(starts[equation], starts[equation + 1]):
-            unpenalised += up[term] == 0 or down[term] == 0
+        for j in range(starts[equation], starts[equation + 1]):
+            unpenalised += up[j] == 0 or down[j] == 0
         steps[equation] = min(q[equation] + unpenalised, p)
         widest, deepest = max(widest, p), max(deepest, steps[equation])
     basis, grams = aligned(8 * widest * deepest), aligned(8 * widest * deepest)
@@ -118,12 +118,12 @@ def count_abreast(
             level = where(best < level, best, level)
             store(active, 8 * m, place)
             for lane in range(8):
-                j = np.uint64(active[8 * m + lane])
-                at = np.uint64(8 * np.int64(j) + lane)
-                row[lane] = local[j] * slot.shape[1]
+                term = np.uint64(active[8 * m + lane])
+                at = np.uint64(8 * np.int64(term) + lane)
+                row[lane] = local[term] * slot.shape[1]
                 picked[lane], picked[8 + lane] = rest[at], drift[at]
-                picked[16 + lane] = table[8 * slots[row[lane] + np.uint64(local[j])] + lane]
-                price[8 * m + lane] = rise[j] if rest[at] > 0 else -fall[j]
+                picked[16 + lane] = table[8 * slots[row[lane] + np.uint64(local[term])] + lane]
+                price[8 * m + lane] = rise[term] if rest[at] > 0 else -fall[term]
                 rest[at] = np.nan  # Marks an active term, and loses every comparison.
                 for i in range(m):
                     link[8 * i + lane] = basis[at + np.uint64(8 * i * p)]
@@ -170,9 +170,8 @@ def count_abreast(
             value = load(base, 8 * i) - stop * load(slope, 8 * i)
             bad += where(value * load(price, 8 * i) < 0.0, 1.0, 0.0)
             store(coef, 8 * i, value)
-            for lane in range(
-                8
-            ):  # `rest` is NaN at active terms, where `drift` now takes the price.
+            # `rest` is NaN at active terms, where `drift` now takes the price.
+            for lane in range(8):
                 drift[np.uint64(8 * np.int64(active[8 * i + lane]) + lane)] = price[8 * i + lane]
         for j in range(p):
             gradient, r = load(corr, 8 * j), load(rest, 8 * j)
