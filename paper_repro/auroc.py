@@ -31,6 +31,7 @@ def run(options: Options) -> None:
             gain_over_lasso=("gain", "mean"),
             gain_se=("gain", "sem"),
             selected_only=("auroc_selected", "mean"),
+            radius_short=("radius_ratio", lambda ratio: (ratio < 0.8).mean()),
         )
         .reset_index()
     )
