@@ -11,7 +11,8 @@ from cvxvar.arrays import Bools, Floats, Ints
 from cvxvar.constraints import combined_signs
 from cvxvar.solvers.conic import Conic
 from cvxvar.solvers.kernels.gram import deflate, needed_products
-from cvxvar.solvers.kernels.homotopy import BARRED, follow
+from cvxvar.solvers.kernels.homotopy import follow
+from cvxvar.solvers.kernels.steps import BARRED
 from cvxvar.solvers.moments import Sampler
 from cvxvar.solvers.program import Program
 from cvxvar.solvers.route import Route

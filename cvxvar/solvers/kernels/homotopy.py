@@ -13,27 +13,33 @@ way in, so that the rest fit in the fastest cache. The optimality check still co
 an equation that fails it is followed again in full.
 """
 
-from typing import Any
-
 import numpy as np
 
 from cvxvar.arrays import Floats, Ints
-from cvxvar.solvers.jit import aligned, inlined, kernel
+from cvxvar.solvers.jit import aligned, kernel
 from cvxvar.solvers.kernels.simd import (
-    above,
     borrowed,
-    fabs,
     full,
     keep,
     lanes,
     largest,
     load,
     store,
-    summed,
     where,
 )
+from cvxvar.solvers.kernels.steps import (
+    BARRED,
+    combine,
+    enter,
+    fetch,
+    gradient_into,
+    padded,
+    remove,
+    scan,
+    set_aside,
+    violates,
+)
 
-BARRED = 1e250  # A price that keeps a term out.
 TOLERANCE = 1e-8  # Of the optimality check, relative to the sizes of predictor and target.
 SPANNED = 1e-12  # A term adds nothing if the active ones leave less than this share of it.
 
@@ -66,7 +72,7 @@ def follow(
     for equation in equations:
         widest = max(widest, starts[equation + 1] - starts[equation])
         most += (starts[equation + 1] - starts[equation]) * stops.shape[1]
-    room = _padded(widest) + 8
+    room = padded(widest) + 8
     # Only the rows in use are ever touched.
     scratch = (
         aligned(room * room),
@@ -95,9 +101,9 @@ def follow(
         equation, found_before = equations[done], found
         first, last, target = starts[equation], starts[equation + 1], responses[equation]
         p, local = last - first, columns[first:last]
-        width, in_play = _padded(p), p
-        _fetch(corr, cross[target], local)
-        _fetch(size, spread, local)
+        width, in_play = padded(p), p
+        fetch(corr, cross[target], local)
+        fetch(size, spread, local)
         for j in range(p):
             rise[j], fall[j] = up[np.uint64(first + j)], down[np.uint64(first + j)]
             origin[j] = j
@@ -115,16 +121,16 @@ def follow(
         m, penalised, stop, level, barred = 0, 0, 0, 1e200, False
         reached[equation], few = -1.0, 3 * q[equation] + 13
         narrow = by_count and 5 * few <= 3 * p and credit > 0 and not in_full and not len(ridge)
-        ratio, entering = _scan(rest, drift, hi, lo, width)
+        ratio, entering = scan(rest, drift, hi, lo, width)
 
         for _ in range(100 + 30 * p):
             if narrow and 4 * penalised >= q[equation] + 2:
                 narrow, in_place = False, -1
-                in_play = _set_aside(few, m, p, basis, rest, drift, hi, lo, work, active, origin)
-                width = _padded(in_play)
+                in_play = set_aside(few, m, p, basis, rest, drift, hi, lo, work, active, origin)
+                width = padded(in_play)
                 for j in range(in_play):
                     near[j] = local[np.uint64(origin[j])]
-                ratio, entering = _scan(rest, drift, hi, lo, width)
+                ratio, entering = scan(rest, drift, hi, lo, width)
             upcoming, leaving = ratio if ratio > 1e-200 else 0.0, -1
             for i in range(m):
                 if sign[i] * slope[i] < 0 and base[i] / slope[i] > upcoming:
@@ -149,7 +155,7 @@ def follow(
                     out_value[found] = coef[i]
                     found += 1
                 # Check the answer against G itself, so that no error in the updates can hide.
-                _gradient(work, corr, gram, local, chosen, coef, m)
+                gradient_into(work, corr, gram, local, chosen, coef, m)
                 allowed, faults = TOLERANCE * np.sqrt(energy[target]), 0
                 for i in range(m):
                     j = chosen[i]
@@ -160,7 +166,7 @@ def follow(
                         faults += not abs(work[j] - at * price) <= allowed * size[j]
                         work[j] = 0.0
                 wrong = full(faults)
-                for j in range(p, _padded(p)):
+                for j in range(p, padded(p)):
                     work[j] = 0.0
                 for j in range(0, p, 8):
                     wrong += violates(
@@ -175,7 +181,7 @@ def follow(
 
             if leaving >= 0:
                 gone = active[leaving]
-                _remove(leaving, m, width, basis, recipe, room, active, sign, fit, push)
+                remove(leaving, m, width, basis, recipe, room, active, sign, fit, push)
                 m -= 1
                 penalised -= 1
                 step, turn = fit[m], push[m]
@@ -183,8 +189,8 @@ def follow(
                     store(rest, j, load(rest, j) + step * load(basis, m * width + j))
                     store(drift, j, load(drift, j) - turn * load(basis, m * width + j))
                 for j in range(0, m + 1, 8):
-                    store(base, j, _combine(fit, recipe, room, j, m))
-                    store(slope, j, _combine(push, recipe, room, j, m))
+                    store(base, j, combine(fit, recipe, room, j, m))
+                    store(slope, j, combine(push, recipe, room, j, m))
                 hi[gone], lo[gone] = rise[origin[gone]], fall[origin[gone]]
                 if barred:  # A term that the active ones spanned may now add something.
                     for j in range(in_play):
@@ -192,7 +198,7 @@ def follow(
                     for i in range(m):
                         hi[active[i]] = lo[active[i]] = BARRED
                     barred = False
-                ratio, entering = _scan(rest, drift, hi, lo, width)
+                ratio, entering = scan(rest, drift, hi, lo, width)
                 continue
 
             r, row = rest[entering], local[origin[entering]]
@@ -204,7 +210,7 @@ def follow(
                 pivot -= link[i] * link[i]
             if pivot <= SPANNED * diagonal or r * r <= SPANNED**2 * energy[target] * diagonal:
                 barred = True
-                ratio, entering = _scan(rest, drift, hi, lo, width)
+                ratio, entering = scan(rest, drift, hi, lo, width)
                 continue
             inverse = 1 / np.sqrt(pivot)
             step, turn = r * inverse, (price - drift[entering]) * inverse
@@ -212,221 +218,22 @@ def follow(
             penalised += price != 0
             for j in range(0, m + 1, 8):
                 place = lanes() + j
-                new = (where(place == m, 1.0, 0.0) - _combine(link, recipe, room, j, m)) * inverse
+                new = (where(place == m, 1.0, 0.0) - combine(link, recipe, room, j, m)) * inverse
                 store(recipe, m * room + j, new)
                 store(base, j, where(place < m, load(base, j), 0.0) + step * new)
                 store(slope, j, where(place < m, load(slope, j), 0.0) + turn * new)
             scales = inverse, step, turn
             if row <= in_place and not len(ridge):
-                ratio, entering = _enter(
+                ratio, entering = enter(
                     gram, row * n, basis, link, m, width, scales, rest, drift, hi, lo
                 )
             else:
-                _fetch(work, gram[row], local if in_play == p else near[:in_play])
+                fetch(work, gram[row], local if in_play == p else near[:in_play])
                 work[entering] = diagonal
-                ratio, entering = _enter(
-                    work, 0, basis, link, m, width, scales, rest, drift, hi, lo
-                )
+                ratio, entering = enter(work, 0, basis, link, m, width, scales, rest, drift, hi, lo)
             m += 1
         in_full = in_play < p and reached[equation] < 0
         credit += -3 if in_full else in_play < p  # Setting aside must work three times in four.
         done, found = (done, found_before) if in_full else (done + 1, found)
     keep(scratch)
     return out_stop[:found].copy(), out_term[:found].copy(), out_value[:found].copy()
-
-
-@inlined
-def entry_level(rest: Any, drift: Any, up: Any, down: Any) -> Any:
-    """The ``a`` at which a correlation ``rest + a * drift`` reaches its price."""
-    return fabs(rest) / above(where(rest > 0.0, up - drift, down + drift), 1e-150)
-
-
-@inlined
-def violates(gradient: Any, at: Any, up: Any, down: Any, allowed: Any) -> Any:
-    """1 where a term that is zero should not be, and otherwise 0."""
-    floor = above(full(at), 1e-200)  # Keeps a barred term barred at lam = 0.
-    return where(fabs(gradient) - floor * where(gradient > 0.0, up, down) <= allowed, 0.0, 1.0)
-
-
-@inlined
-def _padded(size: int) -> int:
-    return (size + 31) // 32 * 32
-
-
-@inlined
-def _fetch(into: Floats, row: Floats, local: Ints) -> None:
-    if len(local) == len(row):
-        for j in range(len(row)):
-            into[j] = row[j]
-    else:
-        for j in range(len(local)):
-            into[j] = row[np.uint64(local[j])]
-
-
-@inlined
-def _combine(weights: Floats, recipe: Floats, room: int, j: int, m: int) -> Any:
-    """Eight columns of ``weights @ recipe``, which is lower triangular."""
-    total = full(0.0)
-    for i in range(j, m):
-        total += weights[np.uint64(i)] * load(recipe, i * room + j)
-    return total
-
-
-@inlined
-def _winner(best: Any, place: Any) -> tuple[float, int]:
-    top = largest(best)
-    return top, -int(largest(where(best == top, 0.0 - place - lanes(), -1e9)))
-
-
-@kernel
-def _scan(rest: Floats, drift: Floats, hi: Floats, lo: Floats, width: int) -> tuple[float, int]:
-    """The level at which the next term enters, and that term."""
-    best = place = full(0.0)
-    for j in range(0, width, 8):
-        level = entry_level(load(rest, j), load(drift, j), load(hi, j), load(lo, j))
-        best, place = above(level, best), where(level > best, j, place)
-    return _winner(best, place)
-
-
-@kernel
-def _enter(
-    source: Floats,
-    offset: int,
-    basis: Floats,
-    link: Floats,
-    m: int,
-    width: int,
-    scales: tuple[float, float, float],
-    rest: Floats,
-    drift: Floats,
-    hi: Floats,
-    lo: Floats,
-) -> tuple[float, int]:
-    """Add a row of ``G`` to the basis, move the correlations along it, and `_scan` on the way."""
-    inverse, step, turn = scales
-    best = place = full(0.0)
-    for j in range(0, width, 32):
-        at = offset + j
-        a, b = load(source, at), load(source, at + 8)
-        c, d = load(source, at + 16), load(source, at + 24)
-        for i in range(m):
-            at, weight = i * width + j, link[i]
-            a, b = a - weight * load(basis, at), b - weight * load(basis, at + 8)
-            c, d = c - weight * load(basis, at + 16), d - weight * load(basis, at + 24)
-        for at in range(j, j + 32, 8):
-            direction, a, b, c = a * inverse, b, c, d
-            r, s = load(rest, at) - step * direction, load(drift, at) + turn * direction
-            store(basis, m * width + at, direction)
-            store(rest, at, r)
-            store(drift, at, s)
-            level = entry_level(r, s, load(hi, at), load(lo, at))
-            best, place = above(level, best), where(level > best, at, place)
-    return _winner(best, place)
-
-
-@kernel
-def _set_aside(
-    few: int,
-    m: int,
-    p: int,
-    basis: Floats,
-    rest: Floats,
-    drift: Floats,
-    hi: Floats,
-    lo: Floats,
-    work: Floats,
-    active: Ints,
-    origin: Ints,
-) -> int:
-    """Move the active terms and about ``few`` others, nearest to entering, to the first places."""
-    width, total = _padded(p), full(0.0)
-    for j in range(0, width, 8):
-        level = entry_level(load(rest, j), load(drift, j), load(hi, j), load(lo, j))
-        store(work, j, level)
-        total += level
-    for i in range(m):
-        work[active[i]] = np.inf
-    cut = low = high = 0.0
-    for _ in range(6):
-        cut = (low + high) / 2 if high else max(1.3 * low, 1.7 * summed(total) / p)
-        over = full(0.0)
-        for j in range(0, width, 8):
-            over += where(load(work, j) < cut, 0.0, 1.0)
-        if 0.8 * few <= summed(over) <= few:
-            break
-        low, high = (cut, high) if summed(over) > few else (low, cut)
-    count = 0
-    for j in range(p):
-        origin[np.uint64(count)] = j
-        count += work[j] >= cut
-    for i in range(m):
-        active[i] = np.searchsorted(origin[:count], active[i])
-    narrow = _padded(count)
-    for i in range(m):
-        _fetch(basis[i * narrow :], basis[i * width : i * width + p], origin[:count])
-        basis[i * narrow + count : (i + 1) * narrow] = 0.0
-    for j in range(count):
-        at = np.uint64(origin[j])
-        rest[j], drift[j], hi[j], lo[j] = rest[at], drift[at], hi[at], lo[at]
-    for j in range(count, narrow):
-        rest[j], drift[j], hi[j], lo[j] = 0.0, 0.0, BARRED, BARRED
-    for j in range(width):
-        work[j] = 0.0
-    return count
-
-
-@kernel
-def _gradient(
-    into: Floats, corr: Floats, gram: Floats, local: Ints, active: Ints, coef: Floats, m: int
-) -> None:
-    """``c - G b``."""
-    n, p = len(gram), len(local)
-    done = p // 32 * 32 if p == n else 0
-    for j in range(0, done, 32):
-        a, b, c, d = load(corr, j), load(corr, j + 8), load(corr, j + 16), load(corr, j + 24)
-        for i in range(m):
-            at, value = active[i] * n + j, coef[i]
-            a, b = a - value * load(gram, at), b - value * load(gram, at + 8)
-            c, d = c - value * load(gram, at + 16), d - value * load(gram, at + 24)
-        for at in range(j, j + 32, 8):
-            store(into, at, a)
-            a, b, c = b, c, d
-    for j in range(done, p):
-        into[j] = corr[j]
-    for i in range(m):
-        row, value = gram[local[active[i]]], coef[i]
-        for j in range(np.uint64(done), np.uint64(p)):
-            into[j] -= value * row[np.uint64(local[j])]
-
-
-@kernel
-def _remove(
-    place: int,
-    m: int,
-    width: int,
-    basis: Floats,
-    recipe: Floats,
-    room: int,
-    active: Ints,
-    sign: Floats,
-    fit: Floats,
-    push: Floats,
-) -> None:
-    """Rotate the active term at ``place`` into the last row, and close the gap that it leaves."""
-    for i in range(place, m - 1):
-        active[i], sign[i] = active[i + 1], sign[i + 1]
-        upper, lower = basis[i * width + active[i]], basis[(i + 1) * width + active[i]]
-        length = np.hypot(upper, lower)
-        cos, sin = upper / length, lower / length
-        if (i + 1) % 8 == 0:
-            store(recipe, i * room + i + 1, full(0.0))
-        for array, stride, used in ((basis, width, width), (recipe, room, i + 2)):
-            for at in range(i * stride, i * stride + used, 8):
-                a, b = load(array, at), load(array, at + stride)
-                store(array, at, cos * a + sin * b)
-                store(array, at + stride, cos * b - sin * a)
-        for j in range(i * room + place, i * room + i + 1):
-            recipe[np.uint64(j)] = recipe[np.uint64(j + 1)]
-        recipe[i * room + i + 1] = 0.0
-        fit[i], fit[i + 1] = cos * fit[i] + sin * fit[i + 1], cos * fit[i + 1] - sin * fit[i]
-        push[i], push[i + 1] = cos * push[i] + sin * push[i + 1], cos * push[i + 1] - sin * push[i]
