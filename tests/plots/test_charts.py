@@ -191,7 +191,7 @@ def test_a_forecast_is_drawn_at_its_dates_in_the_original_units(series):
     [
         (pd.RangeIndex(40), 40),
         (pd.Index([f"week {i}" for i in range(40)]), 1),
-        (pd.period_range("2000-01", periods=40, freq="M"), date2num(np.datetime64("2003-05-01"))),
+        (pd.period_range("2000-01", periods=40, freq="D"), date2num(np.datetime64("2000-02-10"))),
         (
             pd.date_range("2000-01-01", periods=40, tz="Asia/Tokyo"),
             date2num(np.datetime64("2000-02-10")),
