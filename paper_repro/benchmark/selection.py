@@ -1,12 +1,14 @@
 """Stability selection with no radius, on one thread, against the peers.
 
 cvxvar is timed on a whole fit, from the series to the refitted edges. A peer is timed on all
-equations of two half-samples, and scaled up.
+equations of two half-samples, and scaled up. The contenders take turns, so that a slow spell of the
+machine falls on no single one, and each keeps its shortest time.
 """
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -21,10 +23,10 @@ LEAST_AGREEMENT = 0.85
 
 def run(quick: bool) -> pd.DataFrame:
     """``ratio`` is a row's time over cvxvar's; ``agreement`` the overlap of what both select."""
-    draw, (q, repeats) = timing_draw(quick), (6, 1) if quick else (Q, 3)
+    draw, (q, turns) = timing_draw(quick), (6, 1) if quick else (Q, 5)
     tuning = cvxvar.StabilitySelection(q=q, n_subsamples=SUBSAMPLES)
     model = cvxvar.SpatialVAR(draw.space, radius=math.inf, tuning=tuning, random_state=SEED)
-    ours = fastest(lambda: model.fit(draw.series), 1 + 2 * repeats)[0]
+    model.fit(draw.series)  # Loads the kernels.
 
     values = np.asarray(draw.series) / np.asarray(draw.series).std(axis=0)
     x, y, n = values[:-1], values[1:], len(values) - 1
@@ -39,23 +41,32 @@ def run(quick: bool) -> pd.DataFrame:
         for a, b in [(x, y), *[jobs[0][:2]] * (SUBSAMPLES // 2)]:
             a.T @ a, b.T @ a
 
-    floor = fastest(products, repeats)[0]
+    seconds: dict[str, list[float]] = defaultdict(list)
+    agreement, everyone, share = {}, peers(), len(jobs) / SUBSAMPLES
+    for _ in range(turns):
+        seconds["cvxvar"].append(fastest(lambda: model.fit(draw.series), 1)[0])
+        seconds["its matrix products alone"].append(fastest(products, 1)[0])
+        for peer in (peer for peer in everyone if not peer.absent):
+            times, answers = zip(*(peer.run(job, 1) for job in jobs), strict=True)
+            counts = np.count_nonzero(answers, axis=0).ravel()
+            overlap = np.minimum(counts, expected).sum() / np.maximum(counts, expected).sum()
+            if overlap < LEAST_AGREEMENT:
+                raise ValueError(f"{peer.name} agrees on only {overlap:.1%} of the selections.")
+            seconds[peer.name].append(sum(times) / share)
+            agreement[peer.name] = overlap
+
+    ours = np.array(seconds["cvxvar"])
     rows: list[dict[str, object]] = [
-        {"contender": "cvxvar", "seconds": ours, "share_timed": 1.0},
-        {"contender": "its matrix products alone", "seconds": floor, "share_timed": 1.0},
+        {
+            "contender": name,
+            "seconds": min(times),
+            "ratio": min(times) / ours.min(),
+            "lowest_in_a_turn": min(times / ours),
+            "highest_in_a_turn": max(times / ours),
+            "share_timed": share if name in agreement else 1.0,
+            "agreement": agreement.get(name, math.nan),
+        }
+        for name, times in seconds.items()
     ]
-    for peer in peers():
-        if peer.absent:
-            rows.append({"contender": f"{peer.name}: skipped, {peer.absent}"})
-            continue
-        times, answers = zip(*(peer.run(job, min(repeats, 2)) for job in jobs), strict=True)
-        counts = np.count_nonzero(answers, axis=0).ravel()
-        agreement = np.minimum(counts, expected).sum() / np.maximum(counts, expected).sum()
-        if agreement < LEAST_AGREEMENT:
-            raise ValueError(f"{peer.name} agrees on only {agreement:.1%} of the selections.")
-        share = len(jobs) / SUBSAMPLES
-        row = {"seconds": sum(times) / share, "share_timed": share, "agreement": agreement}
-        rows.append({"contender": peer.name} | row)
-    table = pd.DataFrame(rows)
-    table.insert(2, "ratio", table["seconds"] / ours)
-    return table
+    rows += [{"contender": f"{p.name}: skipped, {p.absent}"} for p in everyone if p.absent]
+    return pd.DataFrame(rows)
