@@ -180,3 +180,13 @@ def test_a_mixed_graph_under_the_robust_rule_shows_its_evidence_and_undirected_e
     assert "undirected, positive" in page.pictures["mixed"]
     assert "interval runs from" in page.text
     assert "distance" in page.pictures["evidence"]
+
+
+def test_a_notebook_gets_the_settings_before_the_fit_and_the_summary_after():
+    model = SpatialVAR(SPACE, radius=300, tuning=0.1)
+    assert model._repr_mimebundle_()["text/plain"] == repr(model)
+    model.fit(simulate(SPACE, 200, radius=300, random_state=0).series)
+    assert model._repr_mimebundle_(include=None, exclude=None) == {
+        "text/plain": model.summary(),
+        "text/html": notebook_html(model),
+    }
