@@ -65,6 +65,8 @@ class Prior:
 class WithPrior:
     """A `Solver` for squared error plus a `Prior`, from any that takes squared error."""
 
+    elementwise_weights = None
+
     def __init__(self, prior: Prior, program: Program, make: Callable[[Program], Solver]) -> None:
         self.prior, self.program, self.make, self.solver = prior, program, make, "none"
 

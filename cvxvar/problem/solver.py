@@ -15,6 +15,10 @@ class Solver(Protocol):
     def solver(self) -> str:
         """What has run so far, for a person to read."""
 
+    @property
+    def elementwise_weights(self) -> tuple[Floats, Floats] | None:
+        """The penalty's, if it declares them or they were read off its expression."""
+
     def paths(
         self, lams: Floats, row_sets: Sequence[Bools | None] = (None,), label: str = "Solving"
     ) -> list[sparse.csr_array]:

@@ -27,6 +27,8 @@ from cvxvar.terms import Terms
 
 # Terms per equation at which one form of the compiled route overtakes another.
 _LOCAL_MEAN, _LOCAL_MOST, _WIDE = 128, 512, 4096
+# An equation's lacking rows times its terms, up to which subtracting them is the quicker way.
+_DOWNDATED, _DOWNDATED_LOCALLY = 120_000, 3500
 _NEEDS = {
     "compiled": "a weighted lasso or elastic net, and no constraints but signs and zeros",
     "proximal": "a penalty with a prox, and no constraints but bounds",
@@ -88,6 +90,19 @@ def is_local(program: Program, name: str) -> bool:
     """Whether stability selection is best done with no Gram matrix, by `LocalCounter`."""
     sizes = np.diff(program.starts)
     return sizes.mean() <= _LOCAL_MEAN and sizes.max() <= _LOCAL_MOST and _is_lasso(program, name)
+
+
+def lacks_few_rows(program: Program, locally: bool = False) -> bool:
+    """Whether equations with weights of their own are best solved from one shared Gram matrix.
+
+    The rival is a working set or, ``locally``, a `LocalCounter` for each equation.
+    """
+    assert program.weights is not None
+    weights, sizes = program.weights[:, program.responses], np.diff(program.starts)
+    lighter = (weights < weights.max(axis=1, keepdims=True)).sum(axis=0)
+    rows = np.minimum(lighter, np.count_nonzero(weights, axis=0))
+    most = _DOWNDATED_LOCALLY if locally else _DOWNDATED
+    return sizes.mean() <= _WIDE and bool(np.mean(rows * sizes) <= most)
 
 
 def sampler_for(program: Program, name: str, workers: int) -> Sampler:

@@ -12,7 +12,7 @@ from cvxvar.constraints import combined_signs
 from cvxvar.problem.program import Program
 from cvxvar.solvers.conic import Conic
 from cvxvar.solvers.kernels.gram import deflate, needed_products
-from cvxvar.solvers.kernels.homotopy import follow
+from cvxvar.solvers.kernels.homotopy import WHOLE, follow
 from cvxvar.solvers.kernels.steps import BARRED
 from cvxvar.solvers.moments import Sampler
 from cvxvar.solvers.route import Route
@@ -139,6 +139,7 @@ class Compiled(Route):
             np.ascontiguousarray(stops),
             np.full(len(reached), -1) if q is None else q,
             reached,
+            WHOLE,
         )
 
     def _signed(self, weights: Floats) -> tuple[Floats, Floats]:

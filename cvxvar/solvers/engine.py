@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from cvxvar.arrays import Bools, Floats, Ints
+from cvxvar.penalties.reweighted import split
 from cvxvar.problem.program import Program
 from cvxvar.solvers.choice import (
     _is_lasso,
@@ -20,6 +21,7 @@ from cvxvar.solvers.choice import (
     check_prox,
     choose,
     is_local,
+    lacks_few_rows,
     prepare,
     sampler_for,
 )
@@ -66,6 +68,12 @@ class Engine:
         """The solvers that ran, for a person to read."""
         return " + ".join(sorted(self.used - {""}, key=str.swapcase)) or "none"
 
+    @property
+    def elementwise_weights(self) -> tuple[Floats, Floats] | None:
+        """The penalty's, if it declares them or they were read off its expression."""
+        convex, reweighted = split(self.program.penalty)
+        return None if reweighted else convex.elementwise_weights(self.program.terms)
+
     def paths(
         self, lams: Floats, row_sets: Sequence[Bools | None] = (None,), label: str = "Solving"
     ) -> list[sparse.csr_array]:
@@ -81,10 +89,10 @@ class Engine:
         together = self.route not in _BLOCK_EQUATIONS  # Canonicalise once for all sets of rows.
         numbers = list(range(len(row_sets)))
         shares = [numbers] if together else [[number] for number in numbers]
-        threads = self._threads(len(shares))
+        threads = self.workers.threads if len(self.blocks) * len(shares) == 1 else 1
         jobs = [(lams, [row_sets[number] for number in share], threads) for share in shares]
         found: list[list[Any]] = [[] for _ in row_sets]
-        for which, job, paths in self._run(_paths, lambda _: jobs, len(jobs), label):
+        for which, job, paths in self._run(_paths, [jobs] * len(self.blocks), label):
             for number, path in zip(shares[job], paths, strict=True):
                 row, column = path.tocoo().coords
                 found[number].append((path.data, row, which[column]))
@@ -99,19 +107,23 @@ class Engine:
         With ``settle``, every route gives the middle of the range of ``lam`` that selects them.
         """
         self._refuse_subsamples()
-        wanted, local = 2, len(self.blocks) > 0 and is_local(self.program, self.route)
-        if self.route == "compiled":  # Only this route starts afresh for nothing.
-            wanted = 1 if local else max(10, len(self.program.terms) * len(halves) // _TASK_TERMS)
-        shares = np.array_split(halves, min(-(-wanted // max(len(self.blocks), 1)), len(halves)))
-        counts, lams = np.zeros(len(self.program.terms), dtype=np.int64), [np.zeros(0)]
-        in_numpy = local and Allowance.grants(self.program, len(halves) * (1 + paired), q)
+        program, blocks = self.program, len(self.blocks)
+        local = blocks > 0 and is_local(program, self.route)
+        in_numpy = local and Allowance.grants(program, len(halves) * (1 + paired), q)
 
         def jobs(equations: Ints) -> list[tuple[Any, ...]]:
-            per_unit = q[equations].sum(keepdims=True) if self.program.coupled else q[equations]
-            how = (self._threads(len(shares)), in_numpy) if local else None
+            how, wanted = None, 2
+            if local and (in_numpy or not self._gains_by_downdates(equations)):
+                how, wanted = (self.workers.threads if blocks == 1 else 1, in_numpy), 1
+            elif self.route == "compiled":  # Only this route starts afresh for nothing.
+                wanted = max(10, len(program.terms) * len(halves) // _TASK_TERMS)
+            per_unit = q[equations].sum(keepdims=True) if program.coupled else q[equations]
+            shares = np.array_split(halves, min(-(-wanted // blocks), len(halves)))
             return [(share, paired, per_unit, settle, how) for share in shares]
 
-        for which, _, (counted, reached) in self._run(_count, jobs, len(shares), "Selecting"):
+        counts, lams = np.zeros(len(program.terms), dtype=np.int64), [np.zeros(0)]
+        every = list(map(jobs, self.blocks))
+        for which, _, (counted, reached) in self._run(_count, every, "Selecting"):
             counts[which] += counted
             lams.append(reached)
         # The last bits differ between NumPy and the kernels, and must not reach the result.
@@ -120,13 +132,13 @@ class Engine:
 
     def lam_max(self) -> float:
         """The ``lam`` above which no equation's solution changes."""
-        found = self._run(_lam_max, lambda _: [()], 1, "Finding the top of the path")
+        found = self._run(_lam_max, [[()]] * len(self.blocks), "Finding the top of the path")
         return max((top for _, _, top in found), default=0.0)
 
     def weights(self, lam: float) -> Floats:
         """The l1 weights of the last convex problem behind a reweighted penalty."""
         weights = np.zeros(len(self.program.terms))
-        for which, _, found in self._run(_weights, lambda _: [(lam,)], 1, "Reweighting"):
+        for which, _, found in self._run(_weights, [[(lam,)]] * len(self.blocks), "Reweighting"):
             weights[which] = found
         return weights
 
@@ -137,12 +149,19 @@ class Engine:
                 "from all rows. Use the problem_ of a model without reestimate=True."
             )
 
-    def _threads(self, per_block: int) -> int:
-        return self.workers.threads if len(self.blocks) * per_block == 1 else 1
+    def _gains_by_downdates(self, equations: Ints) -> bool:
+        if self.program.shares_rows:
+            return False
+        block = self.program.take(equations)[1]
+        return not block.shares_rows and lacks_few_rows(block, locally=True)
 
     def _sampler(self, block: Program, counting: bool, workers: int) -> Sampler:
         """Rows for working sets, where a Gram matrix would serve too few equations to pay."""
         wide = counting and block.x.shape[1] ** 2 > _WORKING_SET * len(block.responses)
+        if self.is_lasso and not block.shares_rows and not wide and lacks_few_rows(block):
+            from cvxvar.solvers.downdated import DowndateSampler
+
+            return DowndateSampler(block)
         if self.is_lasso and (not block.shares_rows or (wide and not is_local(block, self.route))):
             from cvxvar.solvers.screened import RowSampler
 
@@ -150,24 +169,21 @@ class Engine:
         return sampler_for(block, self.route, workers)
 
     def _run(
-        self,
-        work: Callable[..., Any],
-        jobs: Callable[[Ints], list[Any]],
-        per_block: int,
-        label: str,
+        self, work: Callable[..., Any], jobs: list[list[Any]], label: str
     ) -> Iterator[tuple[Ints, int, Any]]:
         """Run each block's jobs. Yields the block's terms, the job's number and its result."""
         places: list[tuple[Ints, int]] = []
 
         def tasks() -> Iterator[tuple[Any, ...]]:
-            for equations in self.blocks:  # Made on demand, so few blocks are in memory at once.
+            # Made on demand, so few blocks are in memory at once.
+            for equations, own in zip(self.blocks, jobs, strict=True):
                 which, block = self.program.take(equations)
                 sampler = self._sampler(block, work is _count, min(self.workers.threads, total))
-                for number, job in enumerate(jobs(equations)):
+                for number, job in enumerate(own):
                     places.append((which, number))
                     yield work, self.route, sampler, *job
 
-        total, threads = len(self.blocks) * per_block, self.route == "compiled"
+        total, threads = sum(map(len, jobs)), self.route == "compiled"
         results = self.workers.run(_task, tasks(), total=total, label=label, threads=threads)
         for index, (result, used) in enumerate(results):
             self.used |= used

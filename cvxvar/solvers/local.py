@@ -108,5 +108,5 @@ class LocalCounter:
             )  # fmt: skip
             count_batched(*arguments)
             if reached[group].min() < 0:
-                count_singly(*arguments)
+                count_singly(*arguments, self.left, self.right)
         return counts, 2 * reached.swapaxes(1, 2)[wanted].ravel()

@@ -1,6 +1,6 @@
 """The compiled route with no whole Gram matrix.
 
-It serves equations that have far more candidates than they will use, and those that weigh the rows
+It serves equations that have far more candidates than they will use, and those that weigh most rows
 in their own way. Each is solved on a working set of its strongest candidates. Its residuals are
 then held against all the others, and any that break the optimality conditions join the set.
 """
@@ -18,7 +18,7 @@ from cvxvar.problem.program import Program
 from cvxvar.solvers.compiled import Compiled, CompiledSampler
 from cvxvar.solvers.conic import Conic
 from cvxvar.solvers.generic import Generic, SubsetSampler
-from cvxvar.solvers.kernels.homotopy import TOLERANCE, follow
+from cvxvar.solvers.kernels.homotopy import TOLERANCE, WHOLE, follow
 from cvxvar.solvers.moments import FLAT, Moments, Sampler, inverse_root
 
 _FIRST = 160  # The size of a working set at the start, unless only a few terms are wanted.
@@ -27,7 +27,20 @@ _RESIDUALS = 128  # How many are checked in one matrix product.
 _ZERO, _NO_RIDGE = np.zeros(1, dtype=np.int64), np.zeros(0)
 
 
-class Rows:
+class RowSet:
+    """Some rows of a program, or all, for a route that forms no whole Gram matrix."""
+
+    def __init__(self, program: Program, rows: Bools | None) -> None:
+        self.program, self.rows = program, rows
+
+    @cached_property
+    def moments(self) -> Moments:
+        """The whole Gram matrix after all, for an equation that has to go to CVXPY."""
+        self.program.require_gram(1)
+        return CompiledSampler(self.program).moments(self.rows)
+
+
+class Rows(RowSet):
     """Some rows of a program, with a row of each array for a column of the regression.
 
     Attributes
@@ -43,8 +56,8 @@ class Rows:
     """
 
     def __init__(self, sampler: RowSampler, rows: Bools | None) -> None:
-        self.program = program = sampler.program
-        self.rows, self.size, targets = rows, sampler.size, program.y.shape[1]
+        super().__init__(program := sampler.program, rows)
+        self.size, targets = sampler.size, program.y.shape[1]
 
         def kept(array: Floats) -> Floats:
             return array if rows is None else array.compress(rows, axis=-1)
@@ -74,12 +87,6 @@ class Rows:
         residuals = residuals / self.total[targets, None]
         return (residuals if self.root is None else residuals * self.root[targets]) @ self.x.T
 
-    @cached_property
-    def moments(self) -> Moments:
-        """The whole Gram matrix after all, for an equation that has to go to CVXPY."""
-        self.program.require_gram(1)
-        return CompiledSampler(self.program).moments(self.rows)
-
 
 class RowSampler(Sampler):
     """Gives a route `Rows` in the place of moments."""
@@ -103,8 +110,10 @@ class RowSampler(Sampler):
         return self.one_by_one(halves, paired)
 
 
-class Screened(Compiled):
-    """`Compiled`, for a weighted l1 penalty, on working sets."""
+class OnRowSets(Compiled):
+    """`Compiled`, for a weighted l1 penalty, given a `RowSet` in the place of moments."""
+
+    rows: RowSet
 
     @property
     def moments(self) -> Moments:  # type: ignore[override]
@@ -120,10 +129,16 @@ class Screened(Compiled):
         return generic
 
     def load(self, moments: Any) -> None:
-        self.rows: Rows = moments
+        self.rows = moments
 
     def _shares_one_system(self) -> bool:
         return self.program.shares_rows and super()._shares_one_system()
+
+
+class Screened(OnRowSets):
+    """Solves each equation on a working set."""
+
+    rows: Rows
 
     def _follow(
         self,
@@ -252,7 +267,7 @@ class _WorkingSet:
         self.stop, place, self.values = follow(
             gram, cross[None], rows.energy[target : target + 1], _ZERO, np.array([0, p]),
             np.arange(p), self.up[members], self.down[members], _NO_RIDGE, _ZERO, self.stops,
-            self.q, self.reached,
+            self.q, self.reached, WHOLE,
         )  # fmt: skip
         self.terms = members[place]
         if not self.is_in_doubt:

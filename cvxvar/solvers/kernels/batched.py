@@ -12,7 +12,7 @@ from cvxvar.arrays import Floats, Ints
 from cvxvar.jit import aligned, inlined, kernel
 from cvxvar.solvers.kernels.homotopy import SPANNED, TOLERANCE, follow
 from cvxvar.solvers.kernels.simd import above, fabs, full, lanes, load, sqrt, store, where
-from cvxvar.solvers.kernels.steps import entry_level, integer, violates
+from cvxvar.solvers.kernels.steps import entry_level, integer, violates, whole
 from cvxvar.solvers.kernels.sums import Slots
 from cvxvar.solvers.moments import FLAT
 
@@ -221,27 +221,42 @@ def count_singly(
     wanted: Ints,
     counts: Ints,
     reached: Floats,
+    left: Ints,
+    right: Ints,
 ) -> None:
     """Finish the lanes that `count_batched` left. They stay at -1 if the check fails again."""
-    for equation in equations:
-        first, target = starts[equation], targets[equation]
-        local = columns[first : starts[equation + 1]]
-        for lane in wanted:
-            if reached[equation, lane] >= 0:
-                continue
-            p = len(local)
-            gram, cross, stops = np.empty((p, p)), np.empty((1, p)), np.empty((1, 1))
-            # With a ridge, even of zeros, no term is set aside, just as in the other lanes.
-            ridge, places, ends = np.empty(p), np.empty(p, np.int64), np.empty(2, np.int64)
-            ends[0], ends[1] = 0, p
-            for i in range(p):
-                slots, ridge[i], places[i] = slot[local[i]], 0.0, i
-                cross[0, i] = table[8 * slots[target] + lane]
-                for j in range(i + 1):
-                    at = np.uint64(8 * slots[np.uint64(local[j])] + lane)
-                    gram[i, j] = gram[j, i] = table[at]
-            for term in follow(
-                gram, cross, energy[target - len(slot)][lane:], ends[:1], ends, places, up[first:],
-                down[first:], ridge, ends[:1], stops, q[equation:], reached[equation][lane:],
-            )[1]:  # fmt: skip
-                counts[first + term] += 1
+    size, count = len(slot), len(targets)
+    gram, cross, failed = np.empty((size, size)), np.empty((count, size)), np.empty(count, np.int64)
+    # With a ridge, even of zeros, no term is set aside, just as in the other lanes.
+    ridge, stops, responses = np.zeros(len(columns)), np.zeros((count, 1)), np.arange(count)
+    spread, found = np.empty(count), np.empty(count)
+    for lane in wanted:
+        left_over = entries = integer(0)
+        for equation in equations:
+            if reached[equation, lane] < 0:
+                failed[left_over], left_over = equation, left_over + 1
+                entries += (starts[equation + 1] - starts[equation]) ** 2
+        for j in range(size):
+            gram[j, j] = table[8 * slot[j, j] + lane]
+        every_pair = entries > 2 * len(left)
+        if every_pair:
+            for pair in range(len(left)):
+                if right[pair] < size:
+                    a, b = np.uint64(left[pair]), np.uint64(right[pair])
+                    gram[a, b] = gram[b, a] = table[8 * pair + lane]
+        for equation in failed[:left_over]:
+            local = columns[starts[equation] : starts[equation + 1]]
+            spread[equation] = energy[targets[equation] - size, lane]
+            for place in range(len(local)):
+                slots, row = slot[local[place]], np.uint64(local[place])
+                cross[equation, row] = table[8 * slots[targets[equation]] + lane]
+                for column in local[: 0 if every_pair else place]:
+                    at = np.uint64(8 * slots[np.uint64(column)] + lane)
+                    gram[row, np.uint64(column)] = gram[np.uint64(column), row] = table[at]
+        for term in follow(
+            gram, cross, spread, responses, starts, columns, up, down, ridge, failed[:left_over],
+            stops, q, found, whole(),
+        )[1]:  # fmt: skip
+            counts[term] += 1
+        for equation in failed[:left_over]:
+            reached[equation, lane] = found[equation]

@@ -29,9 +29,11 @@ from cvxvar.solvers.kernels.simd import (
 )
 from cvxvar.solvers.kernels.steps import (
     BARRED,
+    Lazy,
     combine,
     enter,
     fetch,
+    fill_row,
     gradient_into,
     integer,
     padded,
@@ -43,6 +45,7 @@ from cvxvar.solvers.kernels.steps import (
 
 TOLERANCE = 1e-8  # Of the optimality check, relative to the sizes of predictor and target.
 SPANNED = 1e-12  # A term adds nothing if the active ones leave less than this share of it.
+WHOLE: Lazy = np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0)
 
 
 @kernel
@@ -60,11 +63,13 @@ def follow(
     stops: Floats,
     q: Ints,
     reached: Floats,
+    lazy: Lazy,
 ) -> tuple[Ints, Ints, Floats]:
     """Follow each equation's path past the descending ``stops[equation]``, in units of lam / 2.
 
     If ``q[equation]`` is not negative, stop once instead: where that many penalised terms are
-    active. ``ridge`` is added to the diagonal of ``G``, unless it is empty.
+    active. ``ridge`` is added to the diagonal of ``G``, unless it is empty. With ``lazy``,
+    ``G`` is one equation's and has only its diagonal; a row is filled in when its term enters.
 
     Returns the stop, the term and the value of every non-zero. ``reached[equation]`` becomes the
     last stop, or -1 if an answer failed the optimality check.
@@ -225,6 +230,8 @@ def follow(
                 store(slope, j, where(place < m, load(slope, j), 0.0) + turn * new)
             scales = inverse, step, turn
             source = gram[row]
+            if len(lazy[4]):
+                fill_row(source, row, lazy)
             if row > in_place or len(ridge):
                 fetch(work, source, local if in_play == p else near[:in_play])
                 work[entering], source = diagonal, work

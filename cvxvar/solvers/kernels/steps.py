@@ -22,6 +22,9 @@ from cvxvar.solvers.kernels.simd import (
 BARRED = 1e250  # An l1 weight that keeps a term out.
 # For a variable that starts as a bare 0 or -1, numba compiles every step that takes it twice.
 integer = cast(Callable[[int], int], np.int64)
+# What `fill_row` needs: shared sums, each term's place in them, further rows of data, their signed
+# weights, and each term's scale.
+Lazy = tuple[Floats, Ints, Floats, Floats, Floats]
 
 
 @inlined
@@ -109,6 +112,35 @@ def enter(
             level = entry_level(r, s, load(hi, at), load(lo, at))
             best, place = above(level, best), where(level > best, at, place)
     return _winner(best, place)
+
+
+@inlined
+def whole() -> Lazy:
+    """What stands for `Lazy` when a Gram matrix has all of its rows."""
+    nothing = np.empty(0)
+    return np.empty((0, 0)), np.empty(0, np.int64), nothing, nothing, nothing
+
+
+@kernel
+def fill_row(into: Floats, term: int, lazy: Lazy) -> None:
+    """One row of ``(shared + rows' diag(signed) rows) * outer(scale, scale)``, but its diagonal."""
+    shared, local, rows, signed, scale = lazy
+    width, diagonal = padded(len(scale)), into[term]
+    sums = rows[len(signed) * width :]
+    for j in range(0, width, 32):
+        a = b = c = d = full(0.0)
+        for i in range(len(signed)):
+            at, weight = i * width + j, signed[i] * rows[np.uint64(i * width + term)]
+            a, b = a + weight * load(rows, at), b + weight * load(rows, at + 8)
+            c, d = c + weight * load(rows, at + 16), d + weight * load(rows, at + 24)
+        for at in range(j, j + 32, 8):
+            store(sums, at, a)
+            a, b, c = b, c, d
+    for j in range(len(local)):
+        sums[j] += shared[np.uint64(local[term]), np.uint64(local[j])]
+    for j in range(len(scale)):
+        into[j] = sums[j] * (scale[term] * scale[j])
+    into[term] = diagonal
 
 
 @kernel
