@@ -111,6 +111,14 @@ class Regression:
             left[j], strength[j] = False, (reached := max(reached, last[j]))
         return last, strength
 
+    def linearised(self) -> tuple[Floats, Floats, float]:
+        """The least squares that resembles the fit of all terms: x with `free` first, y, noise."""
+        self._fit(np.arange(self.x.shape[1]))
+        parts = expansion_at(self.loss, self.y, self.fitted, self.weights, self.width)
+        x, root = np.hstack([self.free, self.x]), np.sqrt(self.weights * parts.curvature + 1e-200)
+        y = root * (self.fitted - self.offset) - self.weights * parts.slope / root
+        return root[:, None] * x, y, dispersion(self.loss, parts, self.weights, x.shape[1])
+
     def _drop_weak(self, fixed: Bools) -> list[tuple[int, float]]:
         """The first terms that `eliminate` drops, by Wald's statistic, which needs no refits."""
         count, every = len(self.effects), np.arange(len(fixed))

@@ -170,16 +170,17 @@ class Design:
 
     def whitened(self, target: int, columns: Ints) -> tuple[Floats, Floats]:
         """``x`` and ``y`` whose plain least squares is this equation's, with weights and `free`."""
+        x, y = self.x.take(columns, axis=1), self.y[:, target].copy()
         if self.weights is None:
-            return self.x[:, columns], self.y[:, target]
-        weights = self.weights_of(np.array([target]))[:, 0]
-        root = np.sqrt(weights / (weights.mean() or 1))[:, None]
-        data, free = (
-            root * np.column_stack([self.x[:, columns], self.y[:, target]]),
-            root * self.free,
-        )
-        data -= free @ np.linalg.lstsq(free, data)[0]
-        return data[:, :-1], data[:, -1]
+            return x, y
+        weights = self.weights if self.weights.ndim == 1 else self.weights[:, target]
+        root = np.sqrt(weights / (weights.mean() or 1))
+        x *= root[:, None]
+        y *= root
+        free = root[:, None] * self.free
+        effects = np.linalg.pinv(free)
+        x -= free @ (effects @ x)
+        return x, y - free @ (effects @ y)
 
     def extended(self, combine: Callable[[Floats], Floats]) -> Design:
         """The design with further columns, which ``combine`` makes linearly from rows of ``x``."""

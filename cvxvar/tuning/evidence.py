@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from cvxvar.arrays import Bools, Floats, Ints
-from cvxvar.penalties.reweighted import split
 from cvxvar.problem.problem import Problem, Solver
 from cvxvar.tuning.elimination import Elimination
 from cvxvar.tuning.groups import zero_sets
+from cvxvar.tuning.significance import on_halves
 
 _FIRST_PILOT = 20
 _ALL_AT_ONCE = 64  # Under squared error, testing so many candidates is quicker than a path.
@@ -59,13 +59,12 @@ class Judge:
         self.equations = terms.target[self.starts]
         self.rows = problem.design.effective_rows[self.equations]
         self.sizes = np.diff(self.starts, append=len(terms))
-        convex, reweighted = split(problem.whole_penalty)
-        if not reweighted and (weights := convex.elementwise_weights(terms)) is not None:
+        if (weights := engine.elementwise_weights) is not None:
             self.free = weights[0] == 0
         else:
             self.free = self.first(np.zeros(len(self.starts), dtype=np.int64))
         self.candidates = self.count(~self.free)
-        self.sets = zero_sets(problem)
+        self.sets = zero_sets(problem) if weights is None else None
         self._eliminate = Elimination(problem, self.free)
         # Own lags, other series and further blocks are not equally likely to matter.
         self._kind = np.where(terms.in_graph, terms.own, 2)
@@ -77,6 +76,15 @@ class Judge:
     def first(self, q: Ints) -> Bools:
         """The terms that the penalty admits first, on all rows."""
         return self.engine.count(np.ones((1, self.problem.n_rows), dtype=bool), False, q)[0] > 0
+
+    def _first_in(self, some: Bools, q: Ints) -> Bools:
+        """`first`, but that the other equations get no terms or only their free ones."""
+        if 4 * some.sum() > len(some) or self.problem.couples_equations:
+            return self.first(q * some)
+        found, rows = np.zeros(len(self.free), dtype=bool), np.ones((1, self.problem.n_rows), bool)
+        engine = self.problem.replace(equations=self.equations[some]).engine()
+        found[np.repeat(some, self.sizes)] = engine.count(rows, False, q[some])[0] > 0
+        return found
 
     def takes_all_or_nothing(self, q: Ints) -> bool:
         """Whether each equation is one group of more than ``q`` terms, which leaves no choice."""
@@ -96,7 +104,7 @@ class Judge:
             everything = (q == self.candidates) & (not self.problem.stated_constraints)
             support = np.repeat(everything, self.sizes)
             if not everything.all():
-                support |= self.first(q * ~everything)
+                support |= self._first_in(~everything, q)
             verdict = self.test(support)
             short = (2 * self.count(verdict.kept) > q) & (q < most)
             if not short.any():
@@ -122,6 +130,33 @@ class Judge:
             failed = (failed | (size <= 1)) & (self.sets @ kept.astype(float) == 0)
             kept = support & (self.sets.T @ failed.astype(float) == 0)
         return Verdict(kept | self.free, strength, np.where(self.free, np.inf, price))
+
+    def passes_on(self, halves: Bools, verdict: Verdict, doubtful: Bools) -> Floats:
+        """The share of the halves in which each ``doubtful`` term passes beside the kept ones.
+
+        Half of the rows need half of the evidence. A term that owes it to a single row passes only
+        in the halves that hold that row, which are too few.
+        """
+        problem, shares = self.problem, np.zeros(len(doubtful))
+        if not doubtful.any():
+            return shares
+        rows = halves.astype(float).T
+        for i in np.flatnonzero(self.count(doubtful)):
+            own = slice(self.starts[i], self.starts[i] + self.sizes[i])
+            kept = own.start + np.flatnonzero(verdict.kept[own])
+            tested = kept[doubtful[kept]]
+            found = on_halves(
+                problem, self.equations[i], problem.columns[kept], doubtful[kept], rows
+            )
+            shares[tested] = np.mean(found >= verdict.price[tested, None] / 2, axis=1)
+        if self.sets is None:
+            return shares
+        # A term can stay out only with a whole set, so it comes in if each of its sets does.
+        which, term = self.sets.nonzero()
+        of_set, closed = np.zeros(self.sets.shape[0]), np.ones(len(shares))
+        np.maximum.at(of_set, which, shares[term])
+        np.minimum.at(closed, term, of_set[which])
+        return closed
 
     def _price(self, strength: Floats) -> Floats:
         log_rows = np.repeat(np.log(np.maximum(self.rows, 1)), self.sizes)

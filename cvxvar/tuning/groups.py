@@ -22,7 +22,7 @@ from cvxvar.terms import Terms, number
 def room_for_groups(problem: Problem, q: Ints) -> Ints:
     """Raise each equation's default ``q`` to what the same rule gives when it counts groups."""
     (penalty, reweighted), terms = split(problem.penalty), problem.terms
-    if reweighted or not len(terms) or problem.whole_penalty.elementwise_weights(terms) is not None:
+    if reweighted or not len(terms):
         return q
     q = q.copy()
     equations = [terms[part] for part in pieces(terms, joint=False)]

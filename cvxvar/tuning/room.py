@@ -3,51 +3,28 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 
-from cvxvar.arrays import Bools, Floats, Ints
+from cvxvar.arrays import Bools, Ints
 from cvxvar.errors import FitWarning, listing
-from cvxvar.problem.problem import Problem
+from cvxvar.problem.problem import Problem, Solver
 from cvxvar.tuning.evidence import Judge
 
-STABLE = 0.6  # The usual threshold.
-_RETRIES = 2
 _CHECKED = 100  # Equations in which a given q is checked, so that the check costs next to nothing.
 _WAY_OUT = "or leave out q, threshold and pfer, so that the data set q"
 
 
-def with_room(
-    problem: Problem,
-    judge: Judge,
-    usual: Ints,
-    frequencies: Callable[[Problem, Ints], tuple[Floats, Floats]],
-) -> tuple[Ints, Floats, Floats]:
-    """Each equation's ``q`` by the data, the frequencies at it, and the ``lam`` values reached."""
-    pilot = judge.pilot(usual)
-    found, candidates = judge.count(pilot.kept), judge.candidates
-    # One candidate at least stays out, unless all passed: else noise would have the frequency 1.
+def room_for(found: Ints, judge: Judge, usual: Ints) -> Ints:
+    """Each equation's ``q``, given the number of terms that a pilot ``found`` in it."""
+    candidates = judge.candidates
     most = np.maximum(np.minimum(judge.rows // 4, candidates), np.maximum(usual, 1))
-    most = np.minimum(most, candidates).astype(np.int64)
-    q = np.minimum(np.maximum(3 * found // 2 + 2, usual), np.maximum(candidates - 1, found))
-    q = np.minimum(q, most)
-    scores, lams = frequencies(problem, q)
-    # A penalty may admit a real term only after many that stand in for it. One with twice the
-    # evidence that it needs would pass in half of the rows too, so it must not lack room.
-    evident = pilot.kept & (pilot.strength >= 2 * pilot.price)
-    for _ in range(_RETRIES):
-        short = (judge.count(evident & (scores < STABLE)) > 0) & (q < most)
-        if not short.any():
-            break
-        q = np.where(short, np.minimum(2 * q, most), q)
-        short |= problem.couples_equations
-        some = problem if short.all() else problem.replace(equations=judge.equations[short])
-        scores[np.repeat(short, judge.sizes)] = frequencies(some, q[short])[0]
-    return q, scores, lams
+    # One candidate at least stays out, unless all passed: else noise would have the frequency 1.
+    q = np.minimum(np.maximum(found + 2, usual), np.maximum(candidates - 1, found))
+    return np.minimum(q, np.minimum(most, candidates)).astype(np.int64)
 
 
-def warn_if_unsuited(problem: Problem, q: Ints) -> None:
+def warn_if_unsuited(problem: Problem, engine: Solver, q: Ints) -> None:
     """Name the series for which a fixed ``q`` admits every candidate, or too few for its edges."""
     if not len(q):
         return
@@ -55,7 +32,10 @@ def warn_if_unsuited(problem: Problem, q: Ints) -> None:
     checked = np.ones(len(q), dtype=bool)
     if len(q) > _CHECKED and not problem.couples_equations:
         checked = np.arange(len(q)) % -(-len(q) // _CHECKED) == 0
-    judge = Judge(problem if checked.all() else problem.replace(equations=equations[checked]))
+    if checked.all():
+        judge = Judge(problem, engine)
+    else:
+        judge = Judge(problem.replace(equations=equations[checked]))
     sizes[checked] = judge.candidates
     found = np.zeros(len(q), dtype=np.int64)
     more = np.minimum(2 * q[checked] + 2, np.minimum(judge.rows // 2, judge.candidates))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from cvxvar.arrays import Bools, Floats, Ints
-from cvxvar.least_squares import Support, unit_columns
+from cvxvar.least_squares import Support, unit_columns, whitener
 from cvxvar.losses.regression import Regression
 from cvxvar.penalties.base import pieces
 from cvxvar.problem.problem import Problem
@@ -36,6 +36,37 @@ def p_values(problem: Problem, support: Bools) -> Floats:
         t[part] = np.abs(coef) * np.sqrt(fit.novel / noise)
     values[found] = 2 * special.stdtr(spare, -t)
     return values
+
+
+def on_halves(
+    problem: Problem, target: int, columns: Ints, tested: Bools, halves: Floats
+) -> Floats:
+    """The squared normal deviate of each ``tested`` column in each half: (tested, halves).
+
+    ``halves`` has a column for each, with 1 at its rows. The other columns' effects are those of
+    all rows, so no half needs a refit. An effect that changes its sign counts as none.
+    """
+    design, noise = problem.design, None
+    spare = design.effective_rows[target] / 2 - design.free.shape[1] - len(columns)
+    if spare < 2:
+        return np.zeros((tested.sum(), halves.shape[1]))
+    if problem.loss.is_quadratic:
+        x, y = design.whitened(target, columns)
+    else:
+        x, y, noise = regression(problem, target, columns).linearised()
+        halves = halves[design.weights_of(np.array([target]))[:, 0] > 0]
+    lengths = np.sqrt((gram := x.T @ x).diagonal()) + 1e-150
+    root = whitener(gram / np.outer(lengths, lengths)) / lengths
+    inverse, which = root.T @ root, np.flatnonzero(tested) + x.shape[1] - len(columns)
+    coef = inverse @ (y @ x)
+    errors, novel = y - x @ coef, (inverse[which] / inverse[which, which, None]) @ x.T
+    if noise is None:
+        left = design.effective_rows[target] - design.free.shape[1] - len(columns)
+        noise = max(errors @ errors, 1e-20 * (y @ y), 1e-300) / left
+    information, pull = np.split(np.vstack([novel**2, novel * errors]) @ halves, 2)
+    own = coef[which, None] + pull / np.maximum(information, 1e-300)
+    squared = (own * coef[which, None] > 0) * own**2 * information / noise
+    return (spare - 0.5) * np.log1p(squared / spare)
 
 
 def refuse_background(problem: Problem, what: str) -> None:

@@ -18,7 +18,7 @@ from cvxvar.tuning.bounds import false_edge_bound, largest_q, lowest_threshold
 from cvxvar.tuning.evidence import Judge
 from cvxvar.tuning.feasibility import widened, with_ties
 from cvxvar.tuning.groups import room_for_groups
-from cvxvar.tuning.room import STABLE, warn_if_unsuited, with_room
+from cvxvar.tuning.room import room_for, warn_if_unsuited
 from cvxvar.tuning.significance import p_values
 from cvxvar.tuning.subsamples import draw_halves, warn_if_constant
 
@@ -30,13 +30,14 @@ class StabilitySelection(Tuner):
     """Keep the edges that most half-samples put among an equation's first ``q``.
 
     By default the data set each equation's ``q``, and a stable edge must also pass a test on all
-    rows, so the selection improves as rows are added. Giving one or two of ``q``, ``threshold`` and
-    ``pfer`` turns both off.
+    rows, so the selection improves as rows are added. A term that passes that test but enters late
+    is scored by the half-samples in which it passes too. Giving one or two of ``q``, ``threshold``
+    and ``pfer`` turns all this off.
 
     Parameters
     ----------
     q : int, optional
-        Penalised terms per equation and half-sample. The default is ``1.5 s + 2`` or more for an
+        Penalised terms per equation and half-sample. The default is ``s + 2`` or more for an
         equation in which a pilot fit finds ``s`` terms. With ``threshold`` alone it is
         ``sqrt(0.8 * sqrt(p * P))`` for ``p`` candidates out of ``P = k * lags``, and at most half
         of ``p``; for a penalty that admits only whole groups, that rule counts groups.
@@ -71,7 +72,7 @@ class StabilitySelection(Tuner):
     significance: float | None = None
     refit: bool = True
 
-    _usual_threshold = STABLE
+    _usual_threshold = 0.6
 
     def select(self, problem: Problem, random_state: Seed = None) -> Selection:
         if problem.has_background:
@@ -87,14 +88,14 @@ class StabilitySelection(Tuner):
         engine = problem.engine()
         p = np.bincount(problem.terms.target)
         p = p[p > 0]
-        q, threshold = self._settle(p, problem)
+        q, threshold = self._settle(p, problem, engine.elementwise_weights is None)
         draws = self.n_subsamples // 2 if self.complementary else self.n_subsamples
         halves = draw_halves(problem.n_rows, draws, self.block_length, generator(random_state))
-        warn_if_constant(problem, np.vstack([halves, ~halves]) if self.complementary else halves)
+        every = np.vstack([halves, ~halves]) if self.complementary else halves
+        warn_if_constant(problem, every)
 
-        def frequencies(some: Problem, q: Ints) -> tuple[Floats, Floats]:
-            solver = engine if some is problem else some.engine()
-            counts, lams = solver.count(halves, self.complementary, q, not self.refit)
+        def frequencies(q: Ints) -> tuple[Floats, Floats]:
+            counts, lams = engine.count(halves, self.complementary, q, not self.refit)
             return counts / self.n_subsamples, lams[lams > 0]
 
         tested: dict[str, float] = {}
@@ -102,16 +103,20 @@ class StabilitySelection(Tuner):
             judge = Judge(problem, engine)
             if judge.takes_all_or_nothing(q):
                 raise _too_many_at_once(problem, q)
-            q, scores, lams = with_room(problem, judge, q, frequencies)
+            pilot = judge.pilot(q)
+            scores, lams = frequencies(q := room_for(judge.count(pilot.kept), judge, q))
+            # A penalty may admit a real term only after many that stand in for it.
+            late = pilot.kept & ~judge.free & (scores < threshold[0] - 1e-12)
+            scores = np.maximum(scores, judge.passes_on(every, pilot, late))
             stable: Bools = scores >= threshold[0] - 1e-12
             verdict = judge.test(stable, self.significance)
             support = with_ties(problem, verdict.kept, stable, scores)
             bound, tested = verdict.false_edges, {"z_needed": verdict.z_needed}
         else:
-            scores, lams = frequencies(problem, q)
+            scores, lams = frequencies(q)
             if len(lams) and not scores.any():
                 raise _too_many_at_once(problem, q)
-            warn_if_unsuited(problem, q)
+            warn_if_unsuited(problem, engine, q)
             support = scores >= np.repeat(threshold, p) - 1e-12
             if self.significance is not None:
                 support &= p_values(problem, support) <= self.significance / max(len(support), 1)
@@ -171,7 +176,7 @@ class StabilitySelection(Tuner):
         strict._usual_threshold = 0.9  # A threshold that is given would also fix q.
         return strict
 
-    def _settle(self, p: Ints, problem: Problem) -> tuple[Ints, Floats]:
+    def _settle(self, p: Ints, problem: Problem, grouped: bool) -> tuple[Ints, Floats]:
         """Each equation's ``q`` and threshold, before the data have a say."""
         threshold = np.full(len(p), self.threshold or self._usual_threshold)
         sizes, inverse = np.unique(p, return_inverse=True)
@@ -196,7 +201,8 @@ class StabilitySelection(Tuner):
             q = np.rint(np.sqrt(0.8 * np.sqrt(np.minimum(sizes, _WIDE) * everything)))
             q = np.minimum(q, np.minimum((sizes + 1) // 2, problem.n_rows // 4))
             q = np.maximum(q, np.minimum(problem.n_layers, sizes))
-            return room_for_groups(problem, q.astype(np.int64)[inverse]), threshold
+            q = q.astype(np.int64)[inverse]
+            return room_for_groups(problem, q) if grouped else q, threshold
         if not reachable.all():
             given = f"q={self.q}" if self.q else f"threshold={threshold[0]}"
             raise ValueError(

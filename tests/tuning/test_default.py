@@ -11,7 +11,7 @@ from scipy import stats
 import cvxvar as cv
 from cvxvar import StabilitySelection
 from cvxvar.tuning.elimination import Elimination
-from cvxvar.tuning.significance import p_values
+from cvxvar.tuning.significance import on_halves, p_values
 from tests.reference import chain
 
 SPACE = cv.Space.euclidean(np.random.default_rng(0).random((20, 2)))
@@ -72,6 +72,45 @@ def test_step_one_has_room_for_many_parents_and_stays_strict():
     assert model.radius_ == pytest.approx(truth.radius)
     assert len(model.step1_.edges) == np.count_nonzero(truth.coef)
     assert (model.step1_.details["threshold"], model.step1_.details["significance"]) == (0.9, 0.01)
+
+
+@pytest.mark.parametrize("loss", [None, cv.Huber()])
+def test_a_real_term_that_the_lasso_admits_late_is_kept(loss):
+    rng = np.random.default_rng(0)
+    series = rng.normal(size=(1000, 20))
+    series[:, 2] = series[:, 1] + 0.3 * series[:, 2]
+    difference = (series[:, 1] - series[:, 2]) / 0.3
+    series[:, 3:] += difference[:, None]  # Each predicts better than either parent alone.
+    series[1:, 0] = difference[:-1] + 0.3 * series[1:, 0]
+    model = cv.SpatialVAR(SPACE, radius=math.inf, loss=loss, tuning=0.1).fit(series)
+    problem = model.problem_.replace(equations=[0])
+    found = QUICK.select(problem, 0)
+    assert np.flatnonzero(found.solution.values).tolist() == [1, 2]
+    assert (found.scores[[1, 2]] >= 0.6).all()
+    first = problem.engine().count(np.ones((1, 999), dtype=bool), False, np.array([8]))[0]
+    assert not first[[1, 2]].any()
+
+
+def test_an_edge_that_rests_on_one_row_is_not_stable():
+    series = NOISE.copy()
+    series[100, 3] = series[101, 7] = 12
+    problem = cv.VARProblem(series, SPACE, equations=[7])
+    assert p_values(problem, problem.terms.source == 3)[3] < 1e-6
+    assert StabilitySelection().select(problem, 0).edges.empty
+
+
+@pytest.mark.parametrize("loss", [None, cv.Poisson()])
+def test_the_evidence_in_a_half_is_about_that_of_a_fit_to_it(loss):
+    rng = np.random.default_rng(0)
+    series = rng.poisson(3.0, (4001, 3)).astype(float)
+    series[1:, 0] = rng.poisson(np.exp(1 + 0.1 * np.log1p(series[:-1, 1])))
+    model = cv.SpatialVAR(SPACE.subset(range(3)), radius=math.inf, loss=loss, tuning=0.1)
+    problem, half = model.fit(series).problem_, np.arange(4000) % 2 == 0
+    x, y = sm.add_constant(problem.design.x), problem.design.y[:, 0]
+    family = sm.families.Poisson() if loss else None
+    expected = sm.GLM(y[half], x[half], family).fit().tvalues[2] ** 2
+    found = on_halves(problem, 0, np.arange(3), np.arange(3) == 1, 1.0 * half[:, None])
+    assert found.item() == pytest.approx(expected, rel=0.1)
 
 
 def test_elimination_gives_the_t_tests_of_statsmodels():
