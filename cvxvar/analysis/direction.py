@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse, stats
 
-from cvxvar.analysis.network import pairs
+from cvxvar.analysis.network import strongest
 from cvxvar.analysis.record import Fit, FitLike, fit_of
 from cvxvar.analysis.serial import Mean
 from cvxvar.arrays import Bools, Floats, Ints
@@ -27,7 +27,7 @@ from cvxvar.terms import displacements, straight
 _NEIGHBOURS = 100  # Per series, at most, in the default radius.
 _LEAST_ROWS = 30
 _MOST_FITTED_PAIRS, _BLOCKS = 20_000, 20
-_LEAST_EDGES, _MOST_EDGES = 10, 2000
+_LEAST_EDGES, _MOST_EDGES, _GLANCE = 10, 2000, 16
 _POINTS = "north north-east east south-east south south-west west north-west".split()  # noqa: SIM905
 
 
@@ -125,19 +125,20 @@ def noise_caution(fit: Fit) -> str | None:
     Those join series that move together within a row and have the sign of that correlation. They
     work about as well backwards, and add up to no drift.
     """
-    edges = pairs(fit)
-    if len(edges) < _LEAST_EDGES or len(fit.series) <= _LEAST_ROWS + 2:
+    _, sources, targets, effect = strongest(fit)
+    if len(effect) < _LEAST_EDGES or len(fit.series) <= _LEAST_ROWS + 2:
         return None
-    sample = edges.iloc[:: -(-len(edges) // _MOST_EDGES)]
-    used, ends = np.unique(sample[["target", "source"]].to_numpy(), return_inverse=True)
-    (target, source), sign = ends.T, np.sign(sample["effect"].to_numpy())
-    steps = _steps(fit, used)
-    if (rows := len(steps.now)) < _LEAST_ROWS:
-        return None
-    errors = _own_errors(steps)
-    together = sign * _products(errors, errors, target, source) / rows
-    if np.mean(together > 3 / np.sqrt(rows)) < 0.7:
-        return None
+    # A glance at a few edges rules most fits out.
+    for most, least in ((_GLANCE, 0.25), (_MOST_EDGES, 0.7)):
+        some = slice(None, None, -(-len(effect) // most))
+        used, (source, target) = np.unique([sources[some], targets[some]], return_inverse=True)
+        steps, sign = _steps(fit, used), np.sign(effect[some])
+        if (rows := len(steps.now)) < _LEAST_ROWS and most == _MOST_EDGES:
+            return None
+        errors = _own_errors(steps)
+        together = sign * _products(errors, errors, target, source) / max(rows, 1)
+        if rows >= _LEAST_ROWS and np.mean(together > 3 / np.sqrt(rows)) < least:
+            return None
     forward = sign * _products(errors, steps.before, target, source)
     backward = sign * _products(errors, steps.before, source, target)
     if backward.sum() < 0.5 * forward.sum():
@@ -153,7 +154,7 @@ def noise_caution(fit: Fit) -> str | None:
         if drift(fit).p_value < 0.01:
             return None
     return (
-        f"The {len(edges):,} edges between series could come from measurement noise alone. They "
+        f"The {len(effect):,} edges between series could come from measurement noise alone. They "
         "join series that move together within a row, work about as well in reverse, and show no "
         "drift. Such neighbours help to predict a noisy series even if nothing passes between "
         "them, so read the edges and the radius as aids to forecasting, not as transport."

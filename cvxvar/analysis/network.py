@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cvxvar.analysis.record import Fit, FitLike, Network, NetworkLike, fit_of, network_of
+from cvxvar.arrays import Floats, Ints
 from cvxvar.data.panel import Panel
 from cvxvar.errors import listing, non_negative, one_of, whole_number
 from cvxvar.seeds import Seed, generator
@@ -166,18 +167,27 @@ def subsystems(
 def effects(fit: Network, edges: pd.DataFrame | None = None) -> pd.DataFrame:
     """``edges_`` or the given edges, with series numbered and a standardised ``effect``."""
     edges = _numbered(fit.edges if edges is None else edges, fit.names)
-    # Series in different units have coefficients that cannot be compared as they are.
-    spread = np.where(fit.spread > 0, fit.spread, 1.0)
-    ratio = spread[edges["source"]] / spread[edges["target"]]
-    return edges.assign(effect=edges["coefficient"].to_numpy(dtype=float) * ratio)
+    return edges.assign(effect=_effect(fit, edges, *edges[["source", "target"]].to_numpy().T))
+
+
+def strongest(fit: Network) -> tuple[Ints, Ints, Ints, Floats]:
+    """The row in ``edges``, the source, the target and the effect of each of the `pairs`."""
+    number = {name: i for i, name in enumerate(fit.names)}
+    source, target = (
+        np.array([number[name] for name in fit.edges[end].tolist()], dtype=np.int64)
+        for end in ("source", "target")
+    )
+    effect, rows = _effect(fit, fit.edges, source, target), np.flatnonzero(source != target)
+    rows = rows[np.argsort(np.abs(effect[rows]), kind="stable")][::-1]
+    first = np.unique(source[rows] * len(number) + target[rows], return_index=True)[1]
+    rows = rows[np.sort(first)[::-1]]
+    return rows, source[rows], target[rows], effect[rows]
 
 
 def pairs(fit: Network) -> pd.DataFrame:
     """The row of `effects` for each pair of different series' strongest lag, weakest pair first."""
-    edges = effects(fit)
-    edges = edges[edges["source"] != edges["target"]]
-    edges = edges.sort_values("effect", key=np.abs, kind="stable")
-    return edges.drop_duplicates(["source", "target"], keep="last")
+    rows, source, target, effect = strongest(fit)
+    return fit.edges.iloc[rows].assign(source=source, target=target, effect=effect)
 
 
 def arcs(fit: Network) -> pd.DataFrame:
@@ -224,6 +234,12 @@ def membership(groups: Groups, names: Sequence[str]) -> pd.Categorical:
 
 def _sized(items: Any, size: int) -> bool:
     return hasattr(items, "__len__") and len(items) == size
+
+
+def _effect(fit: Network, edges: pd.DataFrame, source: Ints, target: Ints) -> Floats:
+    # Series in different units have coefficients that cannot be compared as they are.
+    spread = np.where(fit.spread > 0, fit.spread, 1.0)
+    return edges["coefficient"].to_numpy(dtype=float) * (spread[source] / spread[target])
 
 
 def _numbered(edges: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:

@@ -268,4 +268,7 @@ def fit_of(model: NetworkLike) -> Fit:
 
 def spread_of(series: pd.DataFrame) -> Floats:
     """Each series' standard deviation, to the same bit however the table lies in memory."""
-    return pd.DataFrame(np.ascontiguousarray(series)).std().to_numpy()
+    values = np.ascontiguousarray(series)
+    if len(values) > 1 and not np.isnan(values).any():
+        return values.std(axis=0, ddof=1)
+    return pd.DataFrame(values).std().to_numpy()

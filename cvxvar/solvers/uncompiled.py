@@ -16,7 +16,9 @@ from cvxvar.solvers.moments import Moments, Sampler, inverse_root
 
 _CLOSE = 1e-7  # A smaller relative difference is a tie; a column with less of its own is spanned.
 _CELLS = 2_000_000  # The most floats in one array.
+_CACHE = 100_000  # Floats that a fast cache holds.
 _FEW = 48  # With more terms than this, equations gain by sharing a Gram matrix.
+_SHARED = 150  # Entries of a Gram matrix that cost as much as gathering one column.
 
 
 class Allowance:
@@ -131,28 +133,34 @@ def _first_terms(
 
 def least_squares(program: Program, rows: Bools | None) -> Floats | None:
     """The unpenalised coefficients, if each equation has few terms, as in a refit."""
-    sizes, values = np.diff(program.starts), np.empty(len(program.terms))
-    if sizes.max() > _FEW or (len(values) + len(sizes)) * len(program.x) > _CELLS:
+    sizes, count = np.diff(program.starts), program.free.shape[1]
+    if sizes.max() > _FEW or (len(program.terms) + len(sizes)) * len(program.x) > _CELLS:
         return None
+    # Each equation's rows of `data`: the free ones, its terms, zeros to fill up, and its target.
+    data = np.vstack([program.free.T, program.x.T, program.y.T, np.zeros(len(program.x))])
+    real = np.arange(sizes.max()) < sizes[:, None]
+    place = np.full((len(sizes), count + sizes.max() + 1), -1)
+    place[:, :count], place[:, -1] = range(count), count + program.x.shape[1] + program.responses
+    place[:, count:-1][real] = count + program.columns
     root = np.sqrt(program.shares(rows)).T[:, None]
-    for size in np.unique(sizes):
-        alike = np.flatnonzero(sizes == size)
-        terms = program.starts[alike, None] + np.arange(size)
-        y = program.y.T[program.responses[alike, None]]
-        data = np.concatenate([program.x.T[program.columns[terms]], y], axis=1) * root[alike]
-        free = program.free.T * root[alike]
-        parts = inverse_root(free @ free.mT) @ (free @ data.mT)
-        sums = data @ data.mT
-        moments = sums - parts.mT @ parts
-        varies = moments.diagonal(0, 1, 2) > _CLOSE * sums.diagonal(0, 1, 2)
-        if not varies.all() or (inverse := _inverse(moments[:, :-1, :-1])) is None:
-            return None
-        values[terms] = (inverse @ moments[:, :-1, -1:])[..., 0]
-        # Where the true coefficient is zero, the kernels give exactly that.
-        share = values[terms] ** 2 * moments.diagonal(0, 1, 2)[:, :-1] / moments[:, -1:, -1]
-        if (share < _CLOSE**2).any():
-            return None
-    return values
+    if program.shares_rows and len(data) ** 2 <= _SHARED * place.size:
+        data *= root[0]
+        sums = (data @ data.T)[place[:, :, None], place[:, None]]
+    else:
+        some = np.array_split(np.arange(len(sizes)), place.size * len(program.x) // _CACHE + 1)
+        sums = np.concatenate([(own := data[place[i]] * root[i]) @ own.mT for i in some])
+    parts = inverse_root(sums[:, :count, :count]) @ sums[:, :count, count:]
+    sums = sums[:, count:, count:]
+    moments, (equation, filler) = sums - parts.mT @ parts, np.nonzero(~real)
+    moments[equation, filler, filler] = 1
+    squares = moments.diagonal(0, 1, 2)
+    varies = squares > _CLOSE * sums.diagonal(0, 1, 2)
+    if not varies.all() or (inverse := _inverse(moments[:, :-1, :-1])) is None:
+        return None
+    values = (inverse @ moments[:, :-1, -1:])[..., 0]
+    # Where the true coefficient is zero, the kernels give exactly that.
+    share = values**2 * squares[:, :-1] / squares[:, -1:]
+    return None if (share[real] < _CLOSE**2).any() else values[real]
 
 
 def _inverse(systems: Floats) -> Floats | None:
