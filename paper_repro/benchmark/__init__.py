@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from paper_repro.benchmark import (
     cores,
+    default,
     expressions,
     growth,
     losses,
@@ -25,6 +26,7 @@ from paper_repro.runner import Options
 PARTS: dict[str, Callable[[Options], pd.DataFrame]] = {
     "selection": lambda options: selection.run(options.quick),
     "paths": paths.run,
+    "default": default.run,
     "penalties": lambda options: penalties.run(options.quick),
     "expressions": lambda options: expressions.run(options.quick),
     "losses": lambda options: losses.run(options.quick),

@@ -1,21 +1,9 @@
-"""Penalties written as CVXPY expressions, against built-in ones, named solvers and earlier code.
-
-    python -m paper_repro.benchmark.expressions [--earlier REVISION_OR_FOLDER] [--quick]
-
-The earlier code runs this same file in a process of its own, so the file uses public names only.
-"""
+"""Penalties as CVXPY expressions, against built-in ones, named solvers and release 0.1.0."""
 
 from __future__ import annotations
 
-import argparse
-import json
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import cvxpy as cp
@@ -23,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.optimize import isotonic_regression
-from threadpoolctl import threadpool_limits
 
 import cvxvar as cv
+from paper_repro.benchmark.earlier import ABSENT, release
 
 SEED, Q = 0, 6
 
@@ -102,12 +90,12 @@ HARD: dict[str, tuple[Any, list[str]]] = {
 }
 
 
-def run(quick: bool, earlier: str | None = None) -> pd.DataFrame:
+def run(quick: bool) -> pd.DataFrame:
     """A row per work and rival. ``ratio`` is the expression's seconds over the rival's.
 
     ``agreement`` is the overlap of their selection frequencies.
     """
-    rows = []
+    rows: list[tuple[Any, ...]] = []
 
     def compare(work: str, own: tuple[float, Any], name: str, rival: tuple[float, Any]) -> None:
         agreement = np.minimum(own[1], rival[1]).sum() / np.maximum(own[1], rival[1]).sum()
@@ -127,13 +115,15 @@ def run(quick: bool, earlier: str | None = None) -> pd.DataFrame:
     ]:
         own, rival = (_select(each, "auto", quick, lags) for each in (written, with_prox))
         compare(work, own, "a hand-written prox", rival)
-    before = {} if earlier is None else _of_earlier_code(earlier, quick)
-    for work, (penalty, solvers) in HARD.items():
-        own = _select(penalty, "auto", quick)
-        for solver in solvers:
-            compare(work, own, solver, _select(penalty, solver, quick))
-        if before:
-            compare(work, own, "earlier code", before[work])
+    with release() as call:
+        for work, (penalty, solvers) in HARD.items():
+            own = _select(penalty, "auto", quick)
+            for solver in solvers:
+                compare(work, own, solver, _select(penalty, solver, quick))
+            if call is None:
+                rows.append((work, ABSENT, *[np.nan] * 4))
+            else:
+                compare(work, own, "release 0.1.0", call(_select, penalty, "auto", quick))
     columns = ["work", "rival", "seconds", "rival_seconds", "ratio", "agreement"]
     return pd.DataFrame(rows, columns=columns)
 
@@ -160,33 +150,3 @@ def _timed(function: Callable[..., np.ndarray], repeats: int) -> tuple[float, np
         result = function()
         seconds.append(time.process_time() - start)
     return min(seconds), result
-
-
-def _of_earlier_code(earlier: str, quick: bool) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        if not (Path(earlier) / "cvxvar").is_dir():
-            root, command = Path(__file__).parents[2], ["git", "archive", earlier, "cvxvar"]
-            archive = subprocess.run(command, cwd=root, check=True, stdout=subprocess.PIPE).stdout
-            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-            earlier = folder
-        command = [sys.executable, "-P", __file__, "--auto-only", *["--quick"] * quick]
-        variables = os.environ | {"PYTHONPATH": str(Path(earlier).resolve())}
-        return json.loads(subprocess.check_output(command, env=variables).splitlines()[-1])
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--earlier", help="a git revision, or a folder that holds cvxvar/")
-    parser.add_argument("--quick", action="store_true", help="a tiny size, to check that it runs")
-    parser.add_argument("--auto-only", action="store_true", help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    with threadpool_limits(1):
-        if options.auto_only:
-            found = {work: _select(each, "auto", options.quick) for work, (each, _) in HARD.items()}
-            print(json.dumps(found, default=np.ndarray.tolist))
-        else:
-            print(run(options.quick, options.earlier).round(3).to_string(index=False))
-
-
-if __name__ == "__main__":
-    main()
