@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from types import SimpleNamespace
 from typing import Any
-
-import numpy as np
 
 from cvxvar.study import metrics
 
@@ -34,9 +31,3 @@ WITH_DIAGNOSTICS: dict[str, metrics.Metric] = FOUR | {
     "too_few_pairs": lambda fit, draw: draw.too_few_pairs,
     "unstable": lambda fit, draw: draw.unstable,
 }
-
-
-def measure(truth: np.ndarray, coef: np.ndarray, scores: np.ndarray) -> dict[str, float]:
-    """The four measures of estimates and edge scores, all of shape (lags, k, k)."""
-    fit, draw = SimpleNamespace(coef_=coef, scores_=scores), SimpleNamespace(coef=truth)
-    return {name: metric(fit, draw) for name, metric in FOUR.items()}

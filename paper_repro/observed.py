@@ -43,7 +43,7 @@ def run(options: Options) -> None:
     days = round(len(sites.series) * (1 - settings.OZONE_TEST_SHARE))
     chances = ozone_design.probabilities(replace(sites, series=sites.series[:days]))
     rules = ozone.radii_of(chances)
-    methods = {name: partial(_forecaster, rules[name]) for name in settings.OBSERVED_OZONE}
+    methods = {name: partial(_forecaster, rule) for name, rule in rules.items()}
     study = cvxvar.Study(
         lambda rng, gaps: _split(sites, days, gaps), methods, {"gaps": GAPS}, _test
     )

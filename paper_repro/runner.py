@@ -7,7 +7,7 @@ An experiment is a module with ``run(options)``, listed in `cli`. It declares a 
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -121,23 +121,3 @@ def unfold(frame: pd.DataFrame, column: str) -> pd.DataFrame:
     others = frame.drop(columns=column).to_dict("records")
     pairs = zip(others, frame[column], strict=True)
     return pd.DataFrame(other | row for other, rows in pairs for row in rows)
-
-
-def replicate(
-    options: Options,
-    name: str,
-    function: Callable[[Any, np.random.Generator], Rows],
-    cases: Mapping[Any, Any],
-    count: int,
-) -> pd.DataFrame:
-    """A study whose one method, ``function(case, rng)``, draws, fits and returns rows itself.
-
-    The result has all the rows, with the columns ``case`` (a key of ``cases``) and ``replicate``.
-    """
-    study = Study(
-        lambda rng, case: (case, rng),
-        {name: lambda draw, seed: function(*draw)},
-        {"case": dict(cases)},
-        lambda rows, draw: {"rows": rows},
-    )
-    return unfold(run_study(options, name, study, count).frame.drop(columns="method"), "rows")

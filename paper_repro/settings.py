@@ -80,7 +80,7 @@ GUIDELINE_REPLICATES = {100: 1000, 200: 180, 300: 60}
 
 # The table with the library's own rules as extra rows
 
-BEST_REPLICATES = {100: 20, 200: 3, 300: 3}
+BEST_REPLICATES = {100: 100, 200: 50, 300: 30}
 
 # Other assumptions, tried in `gaps`
 
@@ -124,8 +124,7 @@ MAX_MISSING = 0.1  # stated, as are the logarithm, a cubic spline and linear int
 MIN_COMPLETE = 75  # assumed: the percentage of hours that a day in one of EPA's files needs
 SPLINE_KNOTS = 12  # assumed: per year, periodic
 APPLICATION_SEEDS = 20  # assumed
-OBSERVED_SEEDS = {"ozone": 1, "gulf": 1}  # not in the paper: fits that leave gaps unfilled
-OBSERVED_OZONE = ("bound",)  # "lasso" and "two_step" can be added, at many times the cost
+OBSERVED_SEEDS = {"ozone": 2, "gulf": 10}  # not in the paper: fits that leave gaps unfilled
 APPLICATION_Q = (10, 5, 3)  # not in the paper: smaller values of q, only in rows that say so
 
 # Ozone

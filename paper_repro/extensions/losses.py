@@ -10,7 +10,7 @@ from scipy import special
 
 import cvxvar as cv
 from paper_repro.output import save_table
-from paper_repro.runner import Options
+from paper_repro.runner import Options, run_study
 
 BURN_IN, NEIGHBOURS = 100, 8
 OUTLIER_SHARE, OUTLIER_SIZE = 0.05, 10.0
@@ -66,14 +66,13 @@ STUDIES = {
         metrics=METRICS,
     ),
 }
-REPLICATES = {"poisson": 6, "outliers": 8}
+REPLICATES = 20
 
 
 def run(options: Options) -> None:
     """Write a table for each study, and one of its paired differences."""
     for name, study in STUDIES.items():
-        count, store = options.count(REPLICATES[name]), options.store or options.out / "replicates"
-        results = study.run(count, 0, store=store, n_jobs=options.jobs, progress=options.progress)
+        results = run_study(options, name, study, options.count(REPLICATES))
         save_table(results.summary(), options.out, name)
         save_table(
             results.differences(next(iter(study.methods))), options.out, f"{name}_differences"

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
 import cvxvar
+from cvxvar.study import metrics
 from paper_repro import methods, settings
 from paper_repro.generator import Draw, Scenario, generate
-from paper_repro.metrics import measure
+from paper_repro.metrics import FOUR
 from paper_repro.output import save_table
-from paper_repro.runner import Options, Rows, replicate
+from paper_repro.runner import Options, run_study
 
 NEAR = 0.8, 1.25
 FACTOR_PERSISTENCE = 0.7
@@ -56,27 +60,34 @@ def run(options: Options) -> None:
     """Write table and designs, each as .csv and .md."""
     sizes = options.sizes(list(settings.TABLE))
     cases = {k: table_design(k) for k in (sizes[:1] if options.quick else sizes)}
-    rows = replicate(options, "rules-table", compare, cases, options.count(100))
+    rows = _rows(options, "rules-table", cases, options.count(100))
     save_table(summarise(rows, _ORACLE).rename(columns={"case": "k"}), options.out, "table")
-    rows = replicate(options, "rules-designs", compare, other_designs(), options.count(50, 1))
+    rows = _rows(options, "rules-designs", other_designs(), options.count(50, 1))
     save_table(summarise(rows, _LASSO).rename(columns={"case": "design"}), options.out, "designs")
 
 
-def compare(design: Design, rng: np.random.Generator) -> Rows:
-    """One replicate: every method on one draw, with one seed."""
-    draw = generate(design.scenario, rng)
-    if design.loading:
-        draw = with_hidden_factor(draw, design.loading, rng)
-    seed, rows = int(rng.integers(2**63)), []
-    for name in design.methods:
-        fit = _model(name, draw, seed).fit(draw.series)
-        row = {"method": name, **measure(draw.coef, fit.coef_, fit.scores_)}
-        row["radius_ratio"] = fit.radius_ / draw.radius
-        if fit.step1_ is not None and "interval" in fit.step1_.details:
-            low, high = fit.step1_.details["interval"]
-            row["covered"] = float(low <= draw.radius <= high)
-        rows.append(row)
-    return rows
+def study(label: object, design: Design) -> cvxvar.Study:
+    """The design's methods on its draws."""
+    fits = {name: partial(_fit, name) for name in design.methods}
+    measures = FOUR | {"radius_ratio": metrics.radius_ratio, "covered": _covered}
+    return cvxvar.Study(_draw, fits, {"case": {label: design}}, measures)
+
+
+def _rows(options: Options, name: str, designs: Mapping[Any, Design], count: int) -> pd.DataFrame:
+    studies = (study(label, design) for label, design in designs.items())
+    return pd.concat([run_study(options, name, each, count).frame for each in studies])
+
+
+def _draw(rng: np.random.Generator, case: Design) -> Draw:
+    draw = generate(case.scenario, rng)
+    return with_hidden_factor(draw, case.loading, rng) if case.loading else draw
+
+
+def _covered(fit: cvxvar.SpatialVAR, draw: Draw) -> float:
+    if fit.step1_ is None or "interval" not in fit.step1_.details:
+        return math.nan
+    low, high = fit.step1_.details["interval"]
+    return float(low <= draw.radius <= high)
 
 
 def with_hidden_factor(draw: Draw, loading: float, rng: np.random.Generator) -> Draw:
@@ -133,7 +144,7 @@ def paired_ratio(values: pd.Series, others: pd.Series) -> tuple[float, float]:
     return ratio, (values - ratio * others).sem() / others.mean()
 
 
-def _model(name: str, draw: Draw, seed: int) -> cvxvar.SpatialVAR:
+def _fit(name: str, draw: Draw, seed: int) -> cvxvar.SpatialVAR:
     """The paper's three methods have the suite's tuning; the others the library's, or EBIC."""
     radius = {
         _LASSO: math.inf,
@@ -144,4 +155,7 @@ def _model(name: str, draw: Draw, seed: int) -> cvxvar.SpatialVAR:
     tuner = cvxvar.InformationCriterion("ebic", refit=True) if name.endswith("EBIC") else None
     tuning = {} if name in (_LASSO, _ORACLE, _PAPER) else {"tuning": tuner}
     factors = int(name in _CONTROLLED)
-    return methods.model(draw.space, radius, seed, lags=len(draw.coef), n_factors=factors, **tuning)
+    model = methods.model(
+        draw.space, radius, seed, lags=len(draw.coef), n_factors=factors, **tuning
+    )
+    return model.fit(draw.series)

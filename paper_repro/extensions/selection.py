@@ -15,7 +15,7 @@ from paper_repro.extensions.radius import NEAR, paired_ratio
 from paper_repro.output import save_table
 from paper_repro.runner import Options, run_study
 
-REPLICATES = {20: 8, 60: 2, 150: 1}  # By the number of series: about as many edges for each.
+REPLICATES = {20: 15, 60: 5, 150: 2}  # By the number of series: about as many edges for each.
 NEIGHBOURS = 14  # Within the radius, away from the border.
 EBIC = cvxvar.InformationCriterion("ebic", refit=True)
 FIXED_Q = cvxvar.StabilitySelection(threshold=0.6)
@@ -95,16 +95,17 @@ def run(options: Options) -> None:
 
 
 def accuracy(frame: pd.DataFrame) -> pd.DataFrame:
-    """For each setting and method: the means, and the error over EBIC's with its paired error."""
+    """For each setting and method: the means, and two ratios of errors with paired errors."""
     cells, setting = [], ["k", "lags", "parents", "rows"]
     for values, group in frame.groupby(setting, sort=False):
         errors = group.pivot(index="replicate", columns="method", values="error")
         for method, own in group.groupby("method", sort=False):
             ratio, se = paired_ratio(errors[method], errors["EBIC"])
+            wide, wide_se = paired_ratio(errors[method], errors["default, no radius"])
             cells.append(
                 dict(zip(setting, values, strict=True))
                 | {"method": method, "replicates": len(own), "error": own["error"].mean()}
-                | {"over_ebic": ratio, "se": se}
+                | {"over_ebic": ratio, "se": se, "over_no_radius": wide, "its_se": wide_se}
                 | {"false": own["false_discoveries"].mean()}
                 | {"missed": own["false_negatives"].mean()}
             )

@@ -16,11 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::cvxvar.errors.FitWarning")
 
 def test_errors_are_reported_over_those_of_the_reference_on_the_same_draws():
     design = replace(radius.table_design(100), scenario=_SMALL)
-    rows = pd.DataFrame(
-        {"case": 40, "replicate": index, **row}
-        for index in range(2)
-        for row in radius.compare(design, np.random.default_rng(index))
-    )
+    rows = radius.study(40, design).run(2, n_jobs=1, progress=False).frame
     table = radius.summarise(rows, "Oracle").set_index("method")
     means = rows.groupby("method")["error"].mean()
     assert table.loc["adaptive", "over_oracle"] == pytest.approx(
