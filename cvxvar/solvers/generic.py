@@ -154,8 +154,11 @@ def _balanced(form: Form) -> Form:
     cone, column, entry = cones[entries.row], entries.col, np.abs(entries.data)
     width = np.zeros(len(form.linear))
     width[form.coef] = width[form.magnitudes] = 1
+    # In a row whose predictors happen to be near zero, the target alone shows the units.
+    first, least = entries.row[width[column] > 0], np.zeros(len(cones))
+    np.maximum.at(least, cones[first], np.abs(form.b[first]))
     while True:
-        known, size = width[column] > 0, np.zeros(len(cones))
+        known, size = width[column] > 0, least.copy()
         np.maximum.at(size, cone[known], entry[known] / width[column[known]])
         if not (reached := ~known & (size[cone] > 0) & (entry > 0)).any():
             break

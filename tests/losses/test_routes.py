@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy import optimize
 
 import cvxvar as cv
 from tests.losses.draws import LOSSES, RADIUS, ROWS, SPACE, WRITTEN_OUT, K, panel, transformed
@@ -169,3 +170,16 @@ def test_a_function_takes_the_compiled_route_only_if_it_is_a_built_in_loss(funct
 def test_a_parameter_out_of_range_is_named(make):
     with pytest.raises(ValueError, match=r"(delta|level|dispersion) must be"):
         make()
+
+
+@pytest.mark.parametrize("power", [1.5, 3])
+def test_a_row_whose_only_predictor_is_at_its_mean_is_solved(power):
+    def loss(y, fitted):
+        return cp.power(cp.abs(y - fitted), power)
+
+    series = np.random.default_rng(0).standard_t(5, (100, 1))
+    series[50] = np.delete(series[:-1], 50).mean() + 1e-7
+    found = cv.VARProblem(series, cv.Space.euclidean([0.0]), loss=loss).solve(0).coef.item()
+    x, y = series[:-1, 0], series[1:, 0]
+    best = optimize.minimize(lambda b: np.mean(np.abs(y - b[0] - b[1] * x) ** power), [0, 0])
+    assert found == pytest.approx(best.x[1], abs=1e-4)
