@@ -15,6 +15,7 @@ from cvxvar.losses.newton import Expansion, minimise
 # A score above this is checked by a refit, for up to so many candidates at a time.
 _WORTH_A_REFIT, _MOST_REFITS = 4.0, 6
 _TOLERANCE = 1e-3  # In units of chi-squared.
+_CERTAIN = 100.0  # Twice any price of a term, so what is left needs no further refit.
 _FAR = 15.0  # A range of log means or log odds.
 
 
@@ -92,20 +93,21 @@ class Regression:
         share = np.where(support, np.log1p(squared), -np.log1p(-np.minimum(squared, 0.99)))
         return (spare - 0.5) * share, coef
 
-    def eliminate(self, fixed: Bools, certain: float) -> tuple[Floats, Floats]:
+    def eliminate(self, fixed: Bools, rough: bool = False) -> tuple[Floats, Floats]:
         """Drop the weakest term again and again, until only the ``fixed`` ones are left.
 
         Returns each term's evidence when it was dropped, and the largest of those so far. Once that
-        is ``certain``, the rest keep the evidence that they have.
+        is beyond doubt, the rest keep the evidence that they have. If ``rough``, the evidence is
+        Wald's statistic throughout, which takes one fit.
         """
         left, (last, strength) = np.ones(len(fixed), dtype=bool), np.zeros((2, len(fixed)))
-        dropped = self._drop_weak(fixed) if (~fixed).sum() > _MOST_REFITS else []
+        dropped = self._drop_weak(fixed, rough) if rough or (~fixed).sum() > _MOST_REFITS else []
         reached = 0.0
         while (left & ~fixed).any():
             if not dropped:
                 evidence = np.where(left & ~fixed, self.evidence(left)[0], np.inf)
                 order = np.argsort(evidence)[: (left & ~fixed).sum()]
-                order = order if max(reached, evidence[order[0]]) >= certain else order[:1]
+                order = order if max(reached, evidence[order[0]]) >= _CERTAIN else order[:1]
                 dropped = [(j, evidence[j]) for j in order.tolist()]
             j, last[j] = dropped.pop(0)
             left[j], strength[j] = False, (reached := max(reached, last[j]))
@@ -119,7 +121,7 @@ class Regression:
         y = root * (self.fitted - self.offset) - self.weights * parts.slope / root
         return root[:, None] * x, y, dispersion(self.loss, parts, self.weights, x.shape[1])
 
-    def _drop_weak(self, fixed: Bools) -> list[tuple[int, float]]:
+    def _drop_weak(self, fixed: Bools, rough: bool) -> list[tuple[int, float]]:
         """The first terms that `eliminate` drops, by Wald's statistic, which needs no refits."""
         count, every = len(self.effects), np.arange(len(fixed))
         if self.rows - count - len(fixed) < 2 or not np.ptp(self.y):
@@ -134,11 +136,13 @@ class Regression:
         tested, dropped = np.concatenate([np.zeros(count, dtype=bool), ~fixed]), []
         while tested.any():
             wald = np.where(tested, coef**2 / np.maximum(inverse.diagonal(), 1e-300), np.inf)
-            if wald[j := int(wald.argmin())] > _WORTH_A_REFIT * scale:
+            if wald[j := int(wald.argmin())] > _WORTH_A_REFIT * scale and not rough:
                 break
             dropped.append((j - count, wald[j] / scale))
             along, tested[j] = inverse[j] / inverse[j, j], False
             coef, inverse = coef - coef[j] * along, inverse - np.outer(along, inverse[j])
+        if rough:
+            return dropped
         # Near separation Wald's statistic is far too small, which one refit shows.
         self.effects, self.coef = np.split(coef / lengths, [count])
         lost = 2 * (self._fit(np.flatnonzero(tested[count:] | fixed)) - total) / scale

@@ -13,7 +13,6 @@ from cvxvar.workers import Workers, on_threads, single_blas_thread
 
 _WHOLE_GRAM_UP_TO = 1000  # Columns.
 _NEIGHBOURS = 48  # Equations that otherwise share a Gram matrix.
-_CERTAIN = 100.0  # Twice any price, so what is left needs no further refit.
 
 
 class Evidence(NamedTuple):
@@ -32,10 +31,10 @@ class Elimination:
         self._is_narrow = design.weights is None and design.x.shape[1] <= _WHOLE_GRAM_UP_TO
         self._whole: tuple[Floats, Floats] | None = None
 
-    def __call__(self, support: Bools) -> Evidence:
+    def __call__(self, support: Bools, rough: bool = False) -> Evidence:
         support = support | self.free
         if not self.problem.loss.is_quadratic:
-            return Evidence(*eliminated(self.problem, support, self.free, _CERTAIN))
+            return Evidence(*eliminated(self.problem, support, self.free, rough))
         from cvxvar.tuning.kernels import eliminate
 
         design, evidence = self.problem.design, Evidence(*np.zeros((2, len(support))))

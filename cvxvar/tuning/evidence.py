@@ -111,12 +111,13 @@ class Judge:
                 return verdict
             q = np.where(short, np.minimum(2 * q, most), q)
 
-    def test(self, support: Bools, level: float | None = None) -> Verdict:
+    def test(self, support: Bools, level: float | None = None, rough: bool = False) -> Verdict:
         """Drop the weakest terms until all that are left pass.
 
         A term needs `price_of_a_term`, or else a p-value of ``level`` over the number of terms.
+        A ``rough`` test saves the refits that a loss other than squared error needs.
         """
-        last, strength = self._eliminate(support)
+        last, strength = self._eliminate(support, rough)
         if level is None:
             price = self._price(strength)
         else:

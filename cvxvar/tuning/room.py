@@ -40,7 +40,8 @@ def warn_if_unsuited(problem: Problem, engine: Solver, q: Ints) -> None:
     found = np.zeros(len(q), dtype=np.int64)
     more = np.minimum(2 * q[checked] + 2, np.minimum(judge.rows // 2, judge.candidates))
     if (more > q[checked]).any():
-        found[checked] = judge.count(judge.test(judge.first(more.astype(np.int64))).kept)
+        first = judge.first(more.astype(np.int64))
+        found[checked] = judge.count(judge.test(first, rough=True).kept)
     idle, full = (q >= sizes) & (sizes > 0), found > q
     if problem.couples_equations:  # They share the sum of their q.
         idle &= q.sum() >= sizes.sum()

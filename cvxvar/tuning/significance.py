@@ -86,10 +86,10 @@ def regression(problem: Problem, target: int, columns: Ints) -> Regression:
     )
 
 
-def eliminated(problem: Problem, support: Bools, free: Bools, certain: float) -> Floats:
+def eliminated(problem: Problem, support: Bools, free: Bools, rough: bool) -> Floats:
     """`Regression.eliminate` in each equation, of shape (2, terms). ``free`` terms all stay."""
     found, evidence = np.flatnonzero(support), np.zeros((2, len(support)))
     for part in pieces(terms := problem.terms[found], joint=False):
         refit = regression(problem, terms.target[part.start], problem.columns[found[part]])
-        evidence[:, found[part]] = refit.eliminate(free[found[part]], certain)
+        evidence[:, found[part]] = refit.eliminate(free[found[part]], rough)
     return evidence

@@ -75,7 +75,7 @@ def test_elimination_keeps_a_term_that_separates_the_outcomes():
     values = panel(cv.Logistic(), 200)
     values[1:, 0] = values[:-1, 1]
     stated = cv.VARProblem(values, SPACE, lags=3, loss=cv.Logistic(), equations=[0])
-    strength = eliminated(stated, np.ones(3 * K, dtype=bool), np.zeros(3 * K, dtype=bool), 100)[1]
+    strength = eliminated(stated, np.ones(3 * K, dtype=bool), np.zeros(3 * K, dtype=bool), False)[1]
     assert np.flatnonzero(strength > 10).tolist() == [1]
 
 
