@@ -59,6 +59,7 @@ class Form:
     magnitudes: Ints
     loss_quadratic: sparse.csc_array
     loss_linear: Floats
+    free: Ints  # Where the unpenalised effects are. Like the coefficients, they are near 1.
 
     def without(self, zero: Bools) -> Form:
         """The form with some coefficients fixed at zero, and so removed."""
@@ -74,6 +75,7 @@ class Form:
             A=self.A[:, keep],
             coef=place[self.coef[~zero]],
             magnitudes=place[self.magnitudes],
+            free=place[self.free],
         ).tidied()
 
     def tidied(self) -> Form:
@@ -84,7 +86,7 @@ class Form:
         A, b, cones, cone = self.A, self.b, self.cones, self.cones.of_rows()
         column, entry = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr)), np.abs(A.data)
         given = np.zeros(A.shape[1], dtype=bool)
-        given[self.coef] = given[self.magnitudes] = True
+        given[self.coef] = given[self.magnitudes] = given[self.free] = True
         overall = _largest(entry, cone[A.indices], len(b))[cone]
         size = _largest(entry * given[column], cone[A.indices], len(b))[cone]
         size = np.where(size > 0, size, np.where(overall > 0, overall, 1))
@@ -117,6 +119,7 @@ def canonicalise(
     constraints: list[cp.Constraint],
     reweighted: bool,
     loss: cp.Expression | None = None,
+    free: cp.Variable | None = None,
 ) -> Form:
     """Run CVXPY's reductions once."""
     tracked = coef
@@ -124,6 +127,9 @@ def canonicalise(
         magnitudes = cp.Variable(coef.size)
         constraints = [*constraints, coef <= magnitudes, -coef <= magnitudes]
         tracked = cp.hstack([coef, magnitudes])
+    count = tracked.size
+    if free is not None:
+        tracked = cp.hstack([tracked, cp.vec(free, order="C")])
     # CVXPY does not publish where it puts a variable, but a linear term with a parameter shows it.
     marker = cp.Parameter(tracked.size, value=np.zeros(tracked.size))
     # So does a factor, which tells the two parts of the objective apart.
@@ -152,8 +158,9 @@ def canonicalise(
         np.array(data["b"], dtype=float),
         Cones(dims.zero, dims.nonneg, tuple(dims.soc), tuple(dims.psd), dims.exp, tuple(dims.p3d)),
         places[: coef.size],
-        places[coef.size :],
+        places[coef.size : count],
         *of_loss,
+        places[count:],
     ).tidied()
 
 

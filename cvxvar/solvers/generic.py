@@ -123,15 +123,17 @@ class _StatedUnit(Unit):
         shape, terms = (len(program.responses), program.x.shape[1]), len(program.terms)
         entries = np.ones(terms), (program.inside, np.arange(terms))
         place = sparse.csc_array(entries, shape=(shape[0] * shape[1], terms))
-        free = None
+        free = effects = None
         if count := program.free.shape[1]:
-            free = np.sqrt(self.energy) * cp.Variable((shape[0], count), name="free")
+            effects = cp.Variable((shape[0], count), name="free")
+            free = np.sqrt(self.energy) * effects
             if not program.loss.couples_equations:
                 free += route.subset.sampler.null.effects[self.equations]
         B = cp.reshape(place @ self.coef, shape, order="C")
         loss, penalty, constraints = statement.state(program, B, free, route.subset.rows, self.coef)
 
-        form = _balanced(canonicalise(self.variable, penalty, constraints, reweighted, loss))
+        stated = penalty, constraints, reweighted, loss, effects
+        form = _balanced(canonicalise(self.variable, *stated))
         # Every variable is now near 1, so the loss's own numbers give the objective's size.
         size = np.abs(form.loss_linear).sum() + abs(form.loss_quadratic).sum() / 2
         self.energy = size / shape[0] or 1.0
@@ -153,12 +155,9 @@ def _balanced(form: Form) -> Form:
     entries, cones = form.A.tocoo(), form.cones.of_rows()
     cone, column, entry = cones[entries.row], entries.col, np.abs(entries.data)
     width = np.zeros(len(form.linear))
-    width[form.coef] = width[form.magnitudes] = 1
-    # In a row whose predictors happen to be near zero, the target alone shows the units.
-    first, least = entries.row[width[column] > 0], np.zeros(len(cones))
-    np.maximum.at(least, cones[first], np.abs(form.b[first]))
+    width[form.coef] = width[form.magnitudes] = width[form.free] = 1
     while True:
-        known, size = width[column] > 0, least.copy()
+        known, size = width[column] > 0, np.zeros(len(cones))
         np.maximum.at(size, cone[known], entry[known] / width[column[known]])
         if not (reached := ~known & (size[cone] > 0) & (entry > 0)).any():
             break
