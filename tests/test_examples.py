@@ -42,6 +42,7 @@ def test_the_example_runs(path, request, tmp_path, monkeypatch, capsys):
     if real_data:
         monkeypatch.setenv("CVXVAR_DATA", str(request.getfixturevalue("data_dir").resolve()))
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # Starting workers takes longer than these do.
     monkeypatch.setattr(sys, "argv", [str(path)])
     monkeypatch.setattr(sys, "path", [*sys.path])
     request.addfinalizer(lambda: plt.close("all"))

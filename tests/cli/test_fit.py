@@ -208,7 +208,7 @@ def test_a_run_that_fails_at_its_last_file_leaves_the_earlier_results(
 
 @pytest.mark.usefixtures("no_pictures")
 class TestRealData:
-    def test_ozone_has_local_edges_and_forecasts_in_ppb(self, run, data_dir, tmp_path):
+    def test_ozone_has_local_edges_and_forecasts_in_ppb(self, no_pictures, run, data_dir, tmp_path):
         folder = data_dir / "epa_ozone_us"
         data = folder / "series.csv.gz", "--positions", folder / "stations.csv"
         options = "--log", "--deseasonalize", "--unit", "mi", "--radius", 250

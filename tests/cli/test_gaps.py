@@ -24,5 +24,14 @@ def test_stations_with_many_gaps_are_kept_reported_and_forecast(run, files, tmp_
     run("forecast", tmp_path / "fit", tmp_path / "gaps.csv", "--out", tmp_path / "ahead")
     assert pd.read_csv(tmp_path / "ahead" / "forecast.csv").notna().all(axis=None)
 
-    result = run(*arguments, "--gaps", "fill", "--max-missing", 0.9, "--out", tmp_path / "fill")
+    result = run(
+        *arguments,
+        "--gaps",
+        "fill",
+        "--max-missing",
+        0.9,
+        "--no-evidence",
+        "--out",
+        tmp_path / "fill",
+    )
     assert "up to 67% of the values were filled by straight lines" in result.stderr

@@ -149,6 +149,8 @@ def test_a_general_constraint_holds(small):
 def test_a_large_problem_holds_nothing_for_all_pairs():
     k = 3000
     made = simulate(Space.euclidean(np.arange(k)), 60, radius=1, strength=0.7, random_state=0)
+    few = simulate(made.space.subset(range(50)), 60, radius=1, random_state=0)
+    _fit(few, AdaptiveRadius(40))  # Loads the kernels.
     tracemalloc.start()
     model = _fit(made, AdaptiveRadius(40))
     peak = tracemalloc.get_traced_memory()[1]

@@ -142,7 +142,7 @@ def test_a_failure_leaves_the_earlier_report_whole(model, tmp_path):
     path = tmp_path / "report.html"
     path.write_text("earlier")
     with pytest.raises(FileNotFoundError, match="coast"):
-        write_report(model, path, outlines=tmp_path / "coast.geojson")
+        write_report(model, path, outlines=tmp_path / "coast.geojson", evidence=False)
     with pytest.raises(NotFittedError):
         write_report(SpatialVAR(SPACE), path)
     with pytest.raises(ValueError, match=r"such as report\.html"):
