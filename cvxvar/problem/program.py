@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,8 @@ class Program:
         Terms that the constraints still see, but that are fixed at zero.
     offset : ndarray like ``y``, or None
         A known part of the fitted values, such as a log exposure. Squared error has none.
+    memo : dict
+        Where a route may keep what the next can use. Blocks and changed copies share it.
     """
 
     x: Floats
@@ -60,6 +63,7 @@ class Program:
     rank: Ints
     pinned: Bools | None = None
     offset: Floats | None = None
+    memo: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def coupled(self) -> bool:

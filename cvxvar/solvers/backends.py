@@ -42,6 +42,7 @@ class Backend:
     good: float = 1e-8
     tolerable: float = 1e-7
     slow: bool = False  # Whether its record on this form says to try any other backend first.
+    rough: bool = False  # Whether only the zeros of the answer matter, which it may use.
 
     def __init__(self, form: Form, options: Mapping[str, Any] | None = None) -> None:
         self.form, self.options = form, dict(options or {})

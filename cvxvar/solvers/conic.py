@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from cvxvar.arrays import Bools, Floats
+from cvxvar.arrays import Bools, Floats, Ints
 from cvxvar.constraints import feasible
 from cvxvar.errors import Infeasible, listing, name_of
 from cvxvar.penalties.base import Penalty, over_equations
@@ -21,6 +21,7 @@ from cvxvar.solvers.route import Route
 from cvxvar.terms import series_names
 
 _UNEVEN = 300  # The ratio of the columns' scales within a unit, beyond which they follow lam.
+_FORMS_KEPT = 256
 
 
 class Conic(Route):
@@ -32,6 +33,15 @@ class Conic(Route):
         super().__init__(program)
         self.solver = solver
         self._prepared: dict[int, Unit] = {}
+        self._counting = False
+
+    def count(self, q: Ints, counts: Ints) -> Floats:
+        self._search.prepare()
+        self._counting = True
+        try:
+            return super().count(q, counts)
+        finally:
+            self._counting = False
 
     def solve(self, lams: Floats, active: Bools, weights: Floats | None = None) -> Floats:
         for index in np.flatnonzero(active).tolist():
@@ -39,6 +49,7 @@ class Conic(Route):
             if index not in self._prepared or not self._prepared[index].suits(lams[index]):
                 self.first_solve = lams[index], None if weights is None else weights[part]
                 self._prepared[index] = self._prepare(part, reweighted=weights is not None)
+            self._prepared[index].quadratic.rough = self._counting
             self.values[part], solver = self._prepared[index].solve(
                 self.moments, lams[index], None if weights is None else weights[part]
             )
@@ -141,8 +152,7 @@ class _GramUnit(Unit):
     def __init__(self, route: Conic, part: slice, reweighted: bool) -> None:
         super().__init__(route, part)
         program, free = route.program, ~self.pinned
-        own = replace(program, terms=self.terms, to_data=program.to_data[part])
-        form = canonicalise(self.variable, *restrictions(own, self.coef), reweighted)
+        form = self._form(program, part, reweighted)
         self.responses, self.columns = self.responses[free], program.columns[part][free]
         if (mixing := program.loss.error_weights) is None:
             mixing = sparse.eye_array(program.y.shape[1], format="csr")
@@ -153,6 +163,18 @@ class _GramUnit(Unit):
         self.quadratic = Quadratic(self._unpinned(form), self.i, self.j, route.solver)
         self.mixed = program.loss.couples_equations
         self.loaded: Moments | None = None
+
+    def _form(self, program: Program, part: slice, reweighted: bool) -> Form:
+        """The canonical form, which a tuner's pilots and half-samples have in common."""
+        parts = program.penalty, *program.constraints
+        key = *map(id, parts), int(self.terms.target[0]), self.scale.tobytes(), reweighted
+        if key in program.memo:
+            return program.memo[key][0]
+        own = replace(program, terms=self.terms, to_data=program.to_data[part])
+        form = canonicalise(self.variable, *restrictions(own, self.coef), reweighted)
+        if len(program.memo) < _FORMS_KEPT:
+            program.memo[key] = form, parts  # While the parts live, no others get their ids.
+        return form
 
     def solve(self, moments: Moments, lam: float, weights: Floats | None) -> tuple[Floats, str]:
         if moments is not self.loaded:

@@ -14,6 +14,8 @@ from cvxvar.solvers.backends import Attempt, Backend, backends_for
 from cvxvar.solvers.canonical import Form
 from cvxvar.solvers.splitting import Splitting
 
+_ROUGH_ZERO = 1e-5
+
 
 class Answer(NamedTuple):
     """A checked optimum. ``error`` is its largest violation of the optimality conditions."""
@@ -30,6 +32,8 @@ class Quadratic:
 
     ``G`` is given by its entries at ``rows`` and ``columns``. A form's own loss is added.
     """
+
+    rough = False  # Whether only the zeros of the answers matter.
 
     def __init__(self, form: Form, rows: Ints, columns: Ints, solver: str) -> None:
         self.form, self.rows, self.columns, self.solver = form, rows, columns, solver
@@ -119,8 +123,13 @@ class Quadratic:
             if index not in self._backends:
                 self._backends[index] = self._makers[index](form)
             backend, best = self._backends[index], None
+            backend.rough = self.rough
             new_P, self._given[index] = self._given.get(index) != self._version, self._version
             for attempt in backend.attempts(self._triangle, q, new_P):
+                if self.rough and isinstance(backend, Splitting):  # Its own check will do.
+                    coef = attempt.v[form.coef]
+                    coef[np.abs(coef) <= _ROUGH_ZERO] = 0
+                    return Answer(coef, np.nan, np.nan, backend.name, attempt.slack)
                 answer = self._checked(attempt, q, backend.name)
                 if answer.error <= backend.good:
                     return answer

@@ -12,7 +12,7 @@ from cvxvar.arrays import Floats, Ints, offsets
 from cvxvar.solvers.backends import Attempt, Backend
 from cvxvar.solvers.canonical import Form
 
-_EXACT, _ITERATIONS = 1e-11, 800
+_EXACT, _ROUGH, _ITERATIONS = 1e-11, 1e-7, 800
 _LARGEST = 8000  # Variables and rows. Beyond that, a library's factorisation is better.
 _LONG = 12  # A row with more entries is eliminated last, so that it does not fill the factor.
 
@@ -48,7 +48,8 @@ class Splitting(Backend):
             self._entries[self._of_P] = P.data
         price = float(np.abs(q[self._priced]).max(initial=0)) or 0.1
         v, slack, dual = np.empty(len(q)), self._start[0].copy(), price * self._start[1]
-        problem = q, self.form.b, self.form.cones.zero, self._cones, price, _EXACT, _ITERATIONS
+        tolerance = _ROUGH if self.rough else _EXACT
+        problem = q, self.form.b, self.form.cones.zero, self._cones, price, tolerance, _ITERATIONS
         reached = split(self._pattern, self._entries, self._place, *problem, v, slack, dual)
         self._credit = min(self._credit + 1, 12) if reached else self._credit - 1
         self.slow = self._credit <= 0
