@@ -200,7 +200,9 @@ class StabilitySelection(Tuner):
             everything = min(problem.n_predictors, _WIDE)
             q = np.rint(np.sqrt(0.8 * np.sqrt(np.minimum(sizes, _WIDE) * everything)))
             q = np.minimum(q, np.minimum((sizes + 1) // 2, problem.n_rows // 4))
-            q = np.maximum(q, np.minimum(problem.n_layers, sizes))
+            # Room for all lags of one source; but where a pilot sets q, only a group needs that.
+            lags = problem.n_layers if grouped or not self._follows_the_data else 1
+            q = np.maximum(q, np.minimum(lags, sizes))
             q = q.astype(np.int64)[inverse]
             return room_for_groups(problem, q) if grouped else q, threshold
         if not reachable.all():

@@ -235,6 +235,13 @@ def test_a_given_q_that_does_not_suit_is_named(settings, radius, message):
         select(CHAIN, StabilitySelection(**settings), radius=radius)
 
 
+def test_many_lags_do_not_raise_the_default_q():
+    problem = cv.VARProblem(NOISE[:, :3], SPACE.subset(range(3)), lags=40, equations=[0])
+    assert QUICK.select(problem, 0).details["q"] == round(math.sqrt(0.8 * 120))
+    fixed = StabilitySelection(threshold=0.6, n_subsamples=2)
+    assert fixed.select(problem, 0).details["q"] == 40
+
+
 def test_a_threshold_alone_fixes_q_by_the_number_of_candidates():
     selection = StabilitySelection(threshold=0.6).select(cv.VARProblem(NOISE, SPACE), 0)
     np.testing.assert_allclose(per_equation(selection), 4)
