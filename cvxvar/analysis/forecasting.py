@@ -5,6 +5,7 @@ Functions of ``self`` take a model or its record, and `SpatialVAR` binds them as
 
 from __future__ import annotations
 
+import traceback
 import warnings
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from cvxvar.analysis.record import Fit, FitLike, fit_of
 from cvxvar.analysis.regressions import Start
 from cvxvar.arrays import Floats, TableLike
 from cvxvar.data.differences import integrate, rows_before
-from cvxvar.data.exogenous import rows_ahead, rows_for_new
+from cvxvar.data.exogenous import NOT_GIVEN, rows_ahead, rows_for_new
 from cvxvar.data.frames import as_frame, check_finite, is_labelled
 from cvxvar.errors import FitWarning, listing, whole_number
 from cvxvar.losses.exposure import ExposureLike
@@ -118,6 +119,9 @@ def score(
 ) -> float:
     """R^2 of `predict` in the original units, averaged over series. Gaps are not scored."""
     fit = fit_of(self)
+    if fit.exog is not None and exog is None and _within_a_search():
+        # It would turn an error into NaN and name a winner, but stops at what is not a number.
+        return NOT_GIVEN  # type: ignore[return-value]
     predicted = predict(fit, series, exog=exog, exposure=exposure).to_numpy()
     actual = _by_name(fit, series)[list(fit.names)].to_numpy()[-len(predicted) :]
     known = ~np.isnan(actual + predicted)
@@ -181,6 +185,11 @@ def history_of(fit: Fit, history: TableLike | None) -> pd.DataFrame:
     if history is None:
         return fit.series
     return fit.scale.differenced(levels_of(fit, history, fit.lags))
+
+
+def _within_a_search() -> bool:
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
+    return any(name.startswith("sklearn.model_selection") for name in modules)
 
 
 def _by_name(fit: Fit, series: TableLike) -> pd.DataFrame:

@@ -13,6 +13,11 @@ from cvxvar.errors import listing, whole_number
 
 _DATED = pd.DatetimeIndex, pd.PeriodIndex
 
+NOT_GIVEN = (
+    "The model has exogenous series; pass their values as exog. For scikit-learn's searches to do "
+    "so, first call sklearn.set_config(enable_metadata_routing=True)."
+)
+
 
 def lag_list(exog_lags: Any) -> tuple[int, ...]:
     """The ascending lags that the setting stands for."""
@@ -53,10 +58,7 @@ def rows_for_new(
     if fitted is None:
         return np.zeros((len(index) - first, 0))
     if given is None:
-        raise ValueError(
-            "The model has exogenous series; pass their values as exog. For scikit-learn's "
-            "searches to do so, first call sklearn.set_config(enable_metadata_routing=True)."
-        )
+        raise ValueError(NOT_GIVEN)
     return lagged(for_fit(given, index, allow_gaps=True), lags, len(index))[first:]
 
 

@@ -183,6 +183,14 @@ def test_a_dense_result_that_does_not_fit_is_refused_and_one_source_still_works(
     assert wide.impulse_responses(3000, sources=0).shape == (3001, 60, 1)
 
 
+def test_spillovers_that_cannot_fit_are_refused_before_any_work(wide, monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 1e3)
+    monkeypatch.setattr(memory, "_NEGLIGIBLE", 0)
+    monkeypatch.setattr("cvxvar.analysis.dynamics._shocks", lambda *_: pytest.fail("Work began."))
+    with pytest.raises(ValueError, match="GB of memory"):
+        wide.spillovers()
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

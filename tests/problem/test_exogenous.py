@@ -176,15 +176,15 @@ def test_exog_numbered_like_the_series_is_matched_by_label(case, first):
 def test_a_search_scores_with_exog_or_says_how_to(case):
     space, series, exog = case
     model = cv.SpatialVAR(space, radius=0.6, tuning=0.1)
-    search = GridSearchCV(
-        model, {"tuning": [0.1]}, cv=[(range(100), range(100, T))], error_score="raise"
-    )
+    search = GridSearchCV(model, {"tuning": [0.1]}, cv=[(range(100), range(100, T))])
     with pytest.raises(ValueError, match="enable_metadata_routing"):
         search.fit(series, exog=exog[:T])
     with config_context(enable_metadata_routing=True):
         search.fit(series, exog=exog[:T])
     expected = model.fit(series[:100], exog=exog[:100]).score(series[100:], exog=exog[100:T])
     assert search.best_score_ == pytest.approx(expected)
+    with pytest.raises(ValueError, match="pass their values as exog"):
+        model.score(series[100:])
 
 
 def test_exogenous_terms_are_listed_without_a_source(case):
