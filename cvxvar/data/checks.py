@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,14 @@ _BLOCK = 1_000_000
 _FAR, _FAR_FOR_A_CODE = 20, 2
 _CALENDAR = {"year", "month", "day", "hour", "minute", "weekday", "dayofweek", "dayofyear", "doy"}
 _DAY = 86_400
+# The months' initials, which most western European languages share.
+_MONTHS = "[jeg]", "fe", "m", "a", "m", "[jg]", "[jl]", "a", "se", "o", "nov", "d"
+# A whole cycle of columns, each after a bar.
+_ACROSS = {
+    "months": "".join(rf"\|{start}[^|]*" for start in _MONTHS),
+    "hours": r"(\|((h|hr|he|hour)[ _]?[0-2]?\d|[0-2]?\d(h|(:00)+))){24}\|",
+    "days": r"(\|day[ _]?[0-3]?\d){31}\|",
+}
 
 
 def far_values(
@@ -93,8 +101,24 @@ def _far(column: Floats) -> Floats:
     return np.unique(far) if len(set(far)) < size else np.empty(0)
 
 
+def times_across(names: Collection[object]) -> str | None:
+    """What to say if these columns hold a cycle's months, days or hours, and not series."""
+    if not 12 <= len(names) <= 40:
+        return None
+    texts = [str(name).strip() for name in names]
+    for kind, pattern in _ACROSS.items():
+        if re.search(pattern, "".join(f"|{each.lower()}" for each in texts) + "|"):
+            return (
+                f"The columns {listing(texts, 3)} look like {kind} within each row's time. Stack "
+                "them into a row per time first, as pandas' melt does."
+            )
+    return None
+
+
 def calendar_series(frame: pd.DataFrame) -> list[str]:
     """Columns that count years, months, days or hours instead of measuring something."""
+    if across := times_across(frame.columns):
+        return [across]
     values = frame.to_numpy()
     head = values[:50]
     whole = np.flatnonzero(((head == np.round(head)) & (np.abs(head) < 1e15)).all(axis=0))

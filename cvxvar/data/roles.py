@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cvxvar.data import kinds
+from cvxvar.data.checks import times_across
 from cvxvar.data.timeline import CALENDAR
 from cvxvar.errors import listing
 from cvxvar.space.coordinates import coordinate_columns
@@ -169,6 +170,8 @@ def value_column(
     certain = station in table.find(ID_NAMES) or table.options.stations or table.files
     if any(map(is_station, names)):
         advice = f"Those are stations, so {one_kind}"
+    elif across := times_across(names):
+        advice = across
     elif not certain and not all(map(is_station, table.sample(station))):
         advice = f"If those are stations, {one_kind} If not: n{advice[1:]}"
     raise ValueError(

@@ -3,6 +3,7 @@ import io
 import pytest
 
 from cvxvar.data.panel import read_panel
+from cvxvar.errors import DataWarning
 
 
 def read(*lines, **options):
@@ -193,3 +194,25 @@ def test_the_layout_can_be_stated():
     assert columns("date,name,a", "2020-01-01,x,1", layout="wide") == {"a": [1]}
     with pytest.raises(ValueError, match="station=COLUMN"):
         read("date,wmo,t", "2020-01-01,7,1", layout="long")
+
+
+@pytest.mark.parametrize(
+    ("kind", "names"),
+    [
+        ("months", "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,Annual"),
+        ("months", "Jan,Feb,Mär,Apr,Mai,Jun,Jul,Aug,Sep,Okt,Nov,Dez"),
+        ("hours", ",".join(f"H{hour:02}" for hour in range(1, 25))),
+        ("days", ",".join(f"Day{day}" for day in range(1, 32))),
+    ],
+)
+def test_times_across_the_columns_are_not_taken_for_series(tmp_path, kind, names):
+    values, path = ",1.5,2.5" * 20, tmp_path / "across.csv"
+    values = ",".join(values.split(",")[: names.count(",") + 2])
+    path.write_text(f"year,{names}\n2001{values}\n2002{values}\n", encoding="utf-8")
+    with pytest.warns(DataWarning, match=f"look like {kind}.*melt"):
+        read_panel(path)
+    rows = [f"{station},{year}{values}\n" for station in "AB" for year in (2001, 2002)]
+    path.write_text(f"station,year,{names}\n{''.join(rows)}", encoding="utf-8")
+    with pytest.raises(ValueError, match=f"look like {kind}.*melt") as error:
+        read_panel(path)
+    assert "value=" not in str(error.value)
