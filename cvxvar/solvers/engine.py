@@ -157,12 +157,13 @@ class Engine:
 
     def _sampler(self, block: Program, counting: bool, workers: int) -> Sampler:
         """Rows for working sets, where a Gram matrix would serve too few equations to pay."""
-        wide = counting and block.x.shape[1] ** 2 > _WORKING_SET * len(block.responses)
+        wide = block.x.shape[1] ** 2 > _WORKING_SET * len(block.responses)
         if self.is_lasso and not block.shares_rows and not wide and lacks_few_rows(block):
             from cvxvar.solvers.downdated import DowndateSampler
 
             return DowndateSampler(block)
-        if self.is_lasso and (not block.shares_rows or (wide and not is_local(block, self.route))):
+        wide = wide and counting and not is_local(block, self.route)
+        if self.is_lasso and (wide or not block.shares_rows):
             from cvxvar.solvers.screened import RowSampler
 
             return RowSampler(block)

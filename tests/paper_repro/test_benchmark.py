@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cvxvar
-from paper_repro.benchmark import cores, paths, peers, selection, size
+from paper_repro.benchmark import cores, earlier, paths, peers, selection, size
 from paper_repro.runner import Options
 
 
@@ -51,6 +51,16 @@ def test_paths_are_compared_at_equal_accuracy(two_peers, data_dir, tmp_path):
 
 def test_two_workers_are_timed_on_the_same_answer():
     assert len(cores.run(quick=True).dropna()) == 3
+
+
+def test_the_rival_process_runs_the_release():
+    def version():
+        return cvxvar.__version__
+
+    with earlier.release() as call:
+        if call is None:
+            pytest.skip("needs a git clone that holds the release")
+        assert call(version) == "0.1.0" != version()
 
 
 def test_the_wide_panel_has_about_fifty_neighbours_each():

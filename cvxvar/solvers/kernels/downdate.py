@@ -71,7 +71,8 @@ def follow_downdated(
                     for a in range(free):
                         _add(numbers[a], share * data[t, last + a], row)
                     signed[count], count = share, count + 1
-            fetch(left, squares[:p], local)
+            for j in range(p):
+                left[j] = squares[j]
             for a in range(free):  # What the free regressors explain goes as further rows.
                 row = _padded_row(own, count, p, width)
                 for j in range(p):
