@@ -71,9 +71,10 @@ class ProximalGradient(Route):
         elif known is not None and known.is_quadratic and self.box is None and not program.coupled:
             self._solve_linear_systems(lams, active, known)
         # Rows: the iterate and its gradient, the extrapolated point and its gradient, scratch, and
-        # the curvature that each term's step is divided by.
-        points = np.zeros((6, len(self.values)))
+        # the curvature that each term's step is divided by, and its inverse.
+        points = np.zeros((7, len(self.values)))
         points[0], points[5] = self.values, self._curvatures(lams)
+        points[6] = 1 / points[5]
         state = np.zeros((2, len(lams)))  # Step and momentum; a step of 0 starts a unit.
         trial, steps, candidate = self.values.copy(), np.ones(len(self.values)), self.values
         layout = program.responses, program.starts, program.columns, self.equations
@@ -176,7 +177,7 @@ def _advance(
         a, b = starts[equations[unit]], starts[equations[unit + 1]]
         new, x, x_slope = candidate[a:b], points[0, a:b], points[1, a:b]
         y, y_slope, slope, cols = points[2, a:b], points[3, a:b], points[4, a:b], columns[a:b]
-        metric = points[5, a:b]
+        metric, inverse = points[5, a:b], points[6, a:b]
         step, momentum, target = state[0, unit], state[1, unit], 0.0
         for equation in range(equations[unit], equations[unit + 1]):
             first, last = np.uint64(starts[equation] - a), np.uint64(starts[equation + 1] - a)
@@ -189,7 +190,7 @@ def _advance(
                     row, value = np.uint64(cols[i]), 2 * new[i]
                     for j in range(first, last):
                         slope[j] += value * gram[row, np.uint64(cols[j])]
-        for i in range(a, b):
+        for i in range(a, b if len(smooth[2]) else a):
             if candidate[i] != 0:
                 for entry in range(smooth[0][i], smooth[0][i + 1]):
                     slope[smooth[1][entry] - a] += 2 * lams[unit] * smooth[2][entry] * candidate[i]
@@ -198,7 +199,7 @@ def _advance(
         if step == 0:
             step, momentum = 0.5, 1.0
         else:
-            length, curve, backward, faults = 0.0, 0.0, 0.0, 0
+            length, curve, backward, faults, rate = 0.0, 0.0, 0.0, 0, 1 / step
             for j in range(b - a):
                 move, change = new[j] - y[j], slope[j] - y_slope[j]
                 length += metric[j] * move * move
@@ -206,7 +207,8 @@ def _advance(
                 backward -= metric[j] * move * (new[j] - x[j])
                 # This is a subgradient of the objective at `new`, so it certifies optimality.
                 # A move that is lost to rounding must not pass for none.
-                stiffness, spread = metric[j] / step, gram[cols[j], cols[j]]
+                column = np.uint64(cols[j])
+                stiffness, spread = metric[j] * rate, gram[column, column]
                 subgradient = abs(change - move * stiffness) + 1e-16 * abs(new[j]) * stiffness
                 faults += not subgradient**2 <= tolerance**2 * target * (spread or target)
             if faults == 0:
@@ -223,9 +225,10 @@ def _advance(
                 y[j] = new[j] + carry * (new[j] - x[j])
                 y_slope[j] = slope[j] + carry * (slope[j] - x_slope[j])
                 x[j], x_slope[j] = new[j], slope[j]
+        given, sizes, lam = trial[a:b], steps[a:b], lams[unit]
         for j in range(b - a):
-            own = step / metric[j]
-            trial[a + j], steps[a + j] = y[j] - own * y_slope[j], own * lams[unit]
+            own = step * inverse[j]
+            given[j], sizes[j] = y[j] - own * y_slope[j], own * lam
         state[0, unit], state[1, unit] = step, momentum
         left += running[unit]
     return left

@@ -11,7 +11,8 @@ from cvxvar.errors import FitWarning, listing
 from cvxvar.problem.problem import Problem, Solver
 from cvxvar.tuning.evidence import Judge
 
-_CHECKED = 100  # Equations in which a given q is checked, so that the check costs next to nothing.
+# Equations in which a given q is checked, for a lasso and otherwise, so that it costs little.
+_CHECKED = 100, 20
 _WAY_OUT = "or leave out q, threshold and pfer, so that the data set q"
 
 
@@ -30,8 +31,9 @@ def warn_if_unsuited(problem: Problem, engine: Solver, q: Ints) -> None:
         return
     equations, sizes = np.unique(problem.terms.target, return_counts=True)
     checked = np.ones(len(q), dtype=bool)
-    if len(q) > _CHECKED and not problem.couples_equations:
-        checked = np.arange(len(q)) % -(-len(q) // _CHECKED) == 0
+    most = _CHECKED[engine.elementwise_weights is None]
+    if len(q) > most and not problem.couples_equations:
+        checked = np.arange(len(q)) % -(-len(q) // most) == 0
     if checked.all():
         judge = Judge(problem, engine)
     else:

@@ -9,6 +9,7 @@ included, except for the groups without a prox, which are timed on a share of th
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -82,7 +83,8 @@ def _timed(function: Callable[..., np.ndarray], *arguments: Any) -> tuple[float,
 
 def _select(problem: cv.VARProblem, penalty: Any, q: int, subsamples: int) -> np.ndarray:
     tuner = cv.StabilitySelection(q=q, n_subsamples=subsamples)
-    return tuner.select(problem.replace(penalty=penalty), SEED).scores
+    with warnings.catch_warnings(action="ignore", category=cv.FitWarning):  # That q is saturated.
+        return tuner.select(problem.replace(penalty=penalty), SEED).scores
 
 
 def _plain_loop(problem: cv.VARProblem, penalty: Any, q: int, subsamples: int) -> np.ndarray:
