@@ -14,7 +14,7 @@ from cvxvar.solvers.backends import Attempt, Backend, backends_for
 from cvxvar.solvers.canonical import Form
 from cvxvar.solvers.splitting import Splitting
 
-_ROUGH_ZERO = 1e-5
+_ROUGH_ZERO = 1e-7  # A larger cut would lose the least member of a group that has just entered.
 
 
 class Answer(NamedTuple):

@@ -12,7 +12,7 @@ from cvxvar.arrays import Floats, Ints, offsets
 from cvxvar.solvers.backends import Attempt, Backend
 from cvxvar.solvers.canonical import Form
 
-_EXACT, _ROUGH, _ITERATIONS = 1e-11, 1e-7, 800
+_EXACT, _ROUGH, _ITERATIONS = 1e-11, 1e-9, 800
 _LARGEST = 8000  # Variables and rows. Beyond that, a library's factorisation is better.
 _LONG = 12  # A row with more entries is eliminated last, so that it does not fill the factor.
 

@@ -140,12 +140,13 @@ def _select(penalty: Any, solver: str, quick: bool, lags: int = 1) -> tuple[floa
     cv.StabilitySelection(q=Q, n_subsamples=2).select(problem.replace(equations=[0]), SEED)
     problem = problem.replace(equations=range(1 if quick else 4))
     tuner = cv.StabilitySelection(q=Q, n_subsamples=10 if quick else 100)
-    return _timed(lambda: tuner.select(problem, SEED).scores, 1)
+    return _timed(lambda: tuner.select(problem, SEED).scores, 1 if quick else 3)
 
 
 def _timed(function: Callable[..., np.ndarray], repeats: int) -> tuple[float, np.ndarray]:
-    seconds = []
-    for _ in range(repeats):
+    """The shortest of some calls. A long one evens out the machine's noise by itself."""
+    seconds: list[float] = []
+    while len(seconds) < repeats and sum(seconds) < 4:
         start = time.process_time()
         result = function()
         seconds.append(time.process_time() - start)
