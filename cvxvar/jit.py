@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 from tqdm.auto import tqdm
 
 from cvxvar.arrays import Floats
@@ -22,7 +23,8 @@ from cvxvar.arrays import Floats
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_MATH = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS = {"nogil": True, "no_cfunc_wrapper": True, **_MATH}
 _DIGITS = 12  # Of a fingerprint.
 
 
@@ -80,10 +82,14 @@ class _Notice(event.Listener):
 event.register("numba:compile", _Notice())
 
 
+def subroutine(function: F) -> F:
+    """A helper that is compiled, and cached, only as a part of the kernels that call it."""
+    return cast(F, register_jitable(no_cfunc_wrapper=True, **_MATH)(function))
+
+
 def inlined(function: F) -> F:
-    """A helper that becomes part of each kernel that calls it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(F, numba.njit(**options, **_OPTIONS)(function))
+    """A `subroutine` whose code takes the place of each call."""
+    return cast(F, register_jitable(no_cfunc_wrapper=True, forceinline=True, **_MATH)(function))
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

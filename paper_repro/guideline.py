@@ -13,7 +13,7 @@ from paper_repro.runner import Options
 
 def run(options: Options) -> None:
     """Write the files of `table`, from the same draws."""
-    table.write(options, table.compare(options, METHODS, settings.GUIDELINE_REPLICATES))
+    table.run(options, METHODS)
 
 
 def tuning(threshold: float) -> cvxvar.StabilitySelection:

@@ -76,7 +76,6 @@ ROUNDING = 0.0005  # plus half of the last digit that it prints
 # threshold 0.6 and by 1 at 0.9. The paper says that it followed their guidelines.
 
 GUIDELINE_SHARE = 0.8
-GUIDELINE_REPLICATES = {100: 1000, 200: 180, 300: 60}
 
 # The table with the library's own rules as extra rows
 

@@ -180,5 +180,5 @@ def test_only_a_terminal_is_told_of_compiling_and_only_once(terminal, monkeypatc
         numba.njit(lambda: 1)()
         assert not capsys.readouterr().err  # That was not the package's own code.
         for _ in range(2):
-            numba.njit(steps.padded.py_func)(1)
+            numba.njit(steps.padded)(1)
     assert capsys.readouterr().err.count("cvxvar is compiling") == terminal

@@ -172,14 +172,10 @@ def effects(fit: Network, edges: pd.DataFrame | None = None) -> pd.DataFrame:
 
 def strongest(fit: Network) -> tuple[Ints, Ints, Ints, Floats]:
     """The row in ``edges``, the source, the target and the effect of each of the `pairs`."""
-    number = {name: i for i, name in enumerate(fit.names)}
-    source, target = (
-        np.array([number[name] for name in fit.edges[end].tolist()], dtype=np.int64)
-        for end in ("source", "target")
-    )
+    source, target = _ends(fit.edges, fit.names)
     effect, rows = _effect(fit, fit.edges, source, target), np.flatnonzero(source != target)
     rows = rows[np.argsort(np.abs(effect[rows]), kind="stable")][::-1]
-    first = np.unique(source[rows] * len(number) + target[rows], return_index=True)[1]
+    first = np.unique(source[rows] * len(fit.names) + target[rows], return_index=True)[1]
     rows = rows[np.sort(first)[::-1]]
     return rows, source[rows], target[rows], effect[rows]
 
@@ -242,9 +238,19 @@ def _effect(fit: Network, edges: pd.DataFrame, source: Ints, target: Ints) -> Fl
     return edges["coefficient"].to_numpy(dtype=float) * (spread[source] / spread[target])
 
 
+def _ends(edges: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, Ints]:
+    """The number of each edge's source, and of its target."""
+    number = {name: i for i, name in enumerate(names)}
+    source, target = (
+        np.array([number[name] for name in edges[end].tolist()], dtype=np.int64)
+        for end in ("source", "target")
+    )
+    return source, target
+
+
 def _numbered(edges: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    index = pd.Index(names)
-    return edges.assign(**{end: index.get_indexer(edges[end]) for end in ("source", "target")})
+    source, target = _ends(edges, names)
+    return edges.assign(source=source, target=target)
 
 
 def _panel(fit: Fit, part: list[int], found: pd.DataFrame) -> Panel:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvxvar.arrays import Bools, Floats, Ints
-from cvxvar.jit import kernel
+from cvxvar.jit import kernel, subroutine
 
 
 @kernel
@@ -40,7 +40,7 @@ def sweep_columns(
     return change
 
 
-@kernel
+@subroutine
 def _regress(
     gram: Floats,
     cross: Floats,
@@ -83,7 +83,7 @@ def _regress(
     return False
 
 
-@kernel
+@subroutine
 def _solve(gram: Floats, active: Ints, values: Floats) -> bool:
     """Overwrite ``values`` with the solution on the active block; false if that is singular."""
     n = len(active)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cvxvar.arrays import Ints
 from cvxvar.constraints import restricts
 from cvxvar.losses.squared import SquaredError
 from cvxvar.penalties.base import Penalty
@@ -29,6 +30,7 @@ from cvxvar.terms import Terms
 _LOCAL_MEAN, _LOCAL_MOST, _WIDE = 128, 512, 4096
 # An equation's lacking rows times its terms, up to which subtracting them is the quicker way.
 _DOWNDATED, _DOWNDATED_LOCALLY = 120_000, 3500
+_NARROW = 128  # Predictors up to which NumPy forms moments about as fast, and with no wait.
 _NEEDS = {
     "compiled": "a weighted lasso or elastic net, and no constraints but signs and zeros",
     "proximal": "a penalty with a prox, and no constraints but bounds",
@@ -89,20 +91,22 @@ def _is_elementwise(penalty: Penalty, terms: Terms) -> bool:
 def is_local(program: Program, name: str) -> bool:
     """Whether stability selection is best done with no Gram matrix, by `LocalCounter`."""
     sizes = np.diff(program.starts)
-    return sizes.mean() <= _LOCAL_MEAN and sizes.max() <= _LOCAL_MOST and _is_lasso(program, name)
+    return sizes.mean() <= _LOCAL_MEAN and sizes.max() <= _LOCAL_MOST and is_lasso(program, name)
 
 
-def lacks_few_rows(program: Program, locally: bool = False) -> bool:
-    """Whether equations with weights of their own are best solved from one shared Gram matrix.
+def lacks_few_rows(program: Program, equations: Ints | slice, locally: bool = False) -> bool:
+    """Whether equations have weights of their own, and are best solved from one Gram matrix.
 
     The rival is a working set or, ``locally``, a `LocalCounter` for each equation.
     """
-    assert program.weights is not None
-    weights, sizes = program.weights[:, program.responses], np.diff(program.starts)
+    if program.weights is None or program.shares_rows:
+        return False
+    weights = program.weights[:, program.responses[equations]]
+    sizes = np.diff(program.starts)[equations]
     lighter = (weights < weights.max(axis=1, keepdims=True)).sum(axis=0)
     rows = np.minimum(lighter, np.count_nonzero(weights, axis=0))
     most = _DOWNDATED_LOCALLY if locally else _DOWNDATED
-    return sizes.mean() <= _WIDE and bool(np.mean(rows * sizes) <= most)
+    return bool(lighter.any() and sizes.mean() <= _WIDE and np.mean(rows * sizes) <= most)
 
 
 def sampler_for(program: Program, name: str, workers: int) -> Sampler:
@@ -114,7 +118,7 @@ def sampler_for(program: Program, name: str, workers: int) -> Sampler:
     program.require_gram(workers)
     if _is_generic(program, name):
         return SubsetSampler(program)
-    if name == "compiled" and not program.loss.couples_equations:
+    if name == "compiled" and not program.loss.couples_equations and program.x.shape[1] > _NARROW:
         from cvxvar.solvers.compiled import CompiledSampler
 
         return CompiledSampler(program)
@@ -172,7 +176,7 @@ def _is_generic(program: Program, name: str) -> bool:
     return name == "generic" or not _has_moments(program)
 
 
-def _is_lasso(program: Program, name: str) -> bool:
+def is_lasso(program: Program, name: str) -> bool:
     """Whether the compiled route can follow exact paths: no ridge term, and no reweighting."""
     if name != "compiled" or not _has_moments(program):
         return False
@@ -183,7 +187,7 @@ def _is_lasso(program: Program, name: str) -> bool:
 
 
 def _is_wide(program: Program, name: str) -> bool:
-    return len(program.terms) > _WIDE * len(program.responses) and _is_lasso(program, name)
+    return len(program.terms) > _WIDE * len(program.responses) and is_lasso(program, name)
 
 
 def check_prox(program: Program) -> None:

@@ -12,8 +12,8 @@ from cvxvar.constraints import combined_signs
 from cvxvar.problem.program import Program
 from cvxvar.solvers.conic import Conic
 from cvxvar.solvers.kernels.gram import deflate, needed_products
-from cvxvar.solvers.kernels.homotopy import WHOLE, follow
-from cvxvar.solvers.kernels.steps import BARRED
+from cvxvar.solvers.kernels.homotopy import follow
+from cvxvar.solvers.kernels.steps import BARRED, whole
 from cvxvar.solvers.moments import Sampler
 from cvxvar.solvers.route import Route
 from cvxvar.workers import on_threads
@@ -139,7 +139,7 @@ class Compiled(Route):
             np.ascontiguousarray(stops),
             np.full(len(reached), -1) if q is None else q,
             reached,
-            WHOLE,
+            whole(),
         )
 
     def _signed(self, weights: Floats) -> tuple[Floats, Floats]:

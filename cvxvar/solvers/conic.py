@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from cvxvar.arrays import Bools, Floats, Ints
+from cvxvar.arrays import Bools, Floats
 from cvxvar.constraints import feasible
 from cvxvar.errors import Infeasible, listing, name_of
 from cvxvar.penalties.base import Penalty, over_equations
@@ -33,15 +33,6 @@ class Conic(Route):
         super().__init__(program)
         self.solver = solver
         self._prepared: dict[int, Unit] = {}
-        self._counting = False
-
-    def count(self, q: Ints, counts: Ints) -> Floats:
-        self._search.prepare()
-        self._counting = True
-        try:
-            return super().count(q, counts)
-        finally:
-            self._counting = False
 
     def solve(self, lams: Floats, active: Bools, weights: Floats | None = None) -> Floats:
         for index in np.flatnonzero(active).tolist():
@@ -49,7 +40,7 @@ class Conic(Route):
             if index not in self._prepared or not self._prepared[index].suits(lams[index]):
                 self.first_solve = lams[index], None if weights is None else weights[part]
                 self._prepared[index] = self._prepare(part, reweighted=weights is not None)
-            self._prepared[index].quadratic.rough = self._counting
+            self._prepared[index].quadratic.rough = self.rough
             self.values[part], solver = self._prepared[index].solve(
                 self.moments, lams[index], None if weights is None else weights[part]
             )

@@ -16,10 +16,10 @@ from cvxvar.arrays import Bools, Floats, Ints
 from cvxvar.penalties.reweighted import split
 from cvxvar.problem.program import Program
 from cvxvar.solvers.choice import (
-    _is_lasso,
     build,
     check_prox,
     choose,
+    is_lasso,
     is_local,
     lacks_few_rows,
     prepare,
@@ -55,7 +55,7 @@ class Engine:
         self.route = choose(program, solver) if len(program.terms) else "compiled"
         if self.route == "proximal":
             check_prox(program)
-        self.is_lasso = len(program.terms) > 0 and _is_lasso(program, self.route)
+        self.is_lasso = len(program.terms) > 0 and is_lasso(program, self.route)
         self.used: set[str] = set()
 
     @cached_property
@@ -113,7 +113,7 @@ class Engine:
 
         def jobs(equations: Ints) -> list[tuple[Any, ...]]:
             how, wanted = None, 2
-            if local and (in_numpy or not self._gains_by_downdates(equations)):
+            if local and (in_numpy or not lacks_few_rows(program, equations, locally=True)):
                 how, wanted = (self.workers.threads if blocks == 1 else 1, in_numpy), 1
             elif self.route == "compiled":  # Only this route starts afresh for nothing.
                 wanted = max(10, len(program.terms) * len(halves) // _TASK_TERMS)
@@ -149,16 +149,10 @@ class Engine:
                 "from all rows. Use the problem_ of a model without reestimate=True."
             )
 
-    def _gains_by_downdates(self, equations: Ints) -> bool:
-        if self.program.shares_rows:
-            return False
-        block = self.program.take(equations)[1]
-        return not block.shares_rows and lacks_few_rows(block, locally=True)
-
     def _sampler(self, block: Program, counting: bool, workers: int) -> Sampler:
         """Rows for working sets, where a Gram matrix would serve too few equations to pay."""
         wide = block.x.shape[1] ** 2 > _WORKING_SET * len(block.responses)
-        if self.is_lasso and not block.shares_rows and not wide and lacks_few_rows(block):
+        if self.is_lasso and not wide and lacks_few_rows(block, slice(None)):
             from cvxvar.solvers.downdated import DowndateSampler
 
             return DowndateSampler(block)

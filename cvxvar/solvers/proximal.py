@@ -48,21 +48,12 @@ class ProximalGradient(Route):
         self.smooth = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
         self.bends = matrix.diagonal()
         self.equations = np.searchsorted(program.starts, self.units)
-        self.tolerance = _EXACT
         self.fallback = Conic(program)
         self.used = self.fallback.used
         self.used.add("proximal")
 
     def load(self, moments: Moments) -> None:
         self.moments = self.fallback.moments = moments
-
-    def count(self, q: Ints, counts: Ints) -> Floats:
-        self._search.prepare()
-        self.tolerance = _ROUGH
-        try:
-            return super().count(q, counts)
-        finally:
-            self.tolerance = _EXACT
 
     def solve(self, lams: Floats, active: Bools, weights: Floats | None = None) -> Floats:
         program, running, prox, known = self.program, active.copy(), self.prox, self.structure
@@ -81,7 +72,7 @@ class ProximalGradient(Route):
         with blaming("penalty", program.penalty):
             for _ in range(_ITERATIONS):
                 if not _advance(
-                    *self.moments, *layout, self.smooth, lams, self.tolerance,
+                    *self.moments, *layout, self.smooth, lams, _ROUGH if self.rough else _EXACT,
                     candidate, running, points, state, trial, steps,
                 ):  # fmt: skip
                     break

@@ -25,6 +25,7 @@ class Route:
 
     moments: Moments
     settles = False  # Whether `count` must find the middle of a range of lam, or any lam in it.
+    rough = False  # Whether only the zeros of the solutions matter, as they do within `count`.
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -58,7 +59,12 @@ class Route:
 
         Terms that no ``lam`` can remove are counted on top of ``q``. Returns each unit's ``lam``.
         """
-        selected, lams = self._search.select(q)
+        self._search.prepare()
+        self.rough = True
+        try:
+            selected, lams = self._search.select(q)
+        finally:
+            self.rough = False
         counts += selected
         return lams
 

@@ -18,7 +18,8 @@ from cvxvar.problem.program import Program
 from cvxvar.solvers.compiled import Compiled, CompiledSampler
 from cvxvar.solvers.conic import Conic
 from cvxvar.solvers.generic import Generic, SubsetSampler
-from cvxvar.solvers.kernels.homotopy import TOLERANCE, WHOLE, follow
+from cvxvar.solvers.kernels.homotopy import TOLERANCE, follow
+from cvxvar.solvers.kernels.steps import whole
 from cvxvar.solvers.moments import FLAT, Moments, Sampler, inverse_root
 
 _FIRST = 160  # The size of a working set at the start, unless only a few terms are wanted.
@@ -235,8 +236,8 @@ class _WorkingSet:
         return False
 
     def _own(self, per_column: Floats) -> Floats:
-        whole = len(self.columns) == per_column.shape[-1]
-        return per_column if whole else per_column.take(self.columns, axis=-1)
+        has_all = len(self.columns) == per_column.shape[-1]
+        return per_column if has_all else per_column.take(self.columns, axis=-1)
 
     def _levels(self, gradient: Floats) -> Floats:
         """The ``lam / 2`` below which each term outside the set breaks optimality."""
@@ -267,7 +268,7 @@ class _WorkingSet:
         self.stop, place, self.values = follow(
             gram, cross[None], rows.energy[target : target + 1], _ZERO, np.array([0, p]),
             np.arange(p), self.up[members], self.down[members], _NO_RIDGE, _ZERO, self.stops,
-            self.q, self.reached, WHOLE,
+            self.q, self.reached, whole(),
         )  # fmt: skip
         self.terms = members[place]
         if not self.is_in_doubt:

@@ -6,9 +6,11 @@ import math
 import multiprocessing
 import tempfile
 import threading
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ import cvxvar
 from paper_repro.benchmark.measure import fastest
 
 ROWS, NEIGHBOURS, EFFECT = 1000, 50, 0.3
+Summary = Callable[[list[float]], float]
 
 
 def wide_panel(k: int, rows: int = ROWS) -> tuple[np.ndarray, cvxvar.Space, float]:
@@ -45,20 +48,26 @@ def run(quick: bool) -> pd.DataFrame:
 
 
 def largest(quick: bool) -> pd.DataFrame:
-    """As `run`, for 10,000 and 100,000 series with half the rows. The larger is fitted once."""
+    """As `run`, for 10,000 and 100,000 series with half the rows.
+
+    The larger is fitted once and so meets the machine's usual noise. Its like is therefore the
+    smaller's median time, not its shortest.
+    """
     small = 100 if quick else 10_000
-    return _table([(small, "known", 1, 3), (10 * small, "known", 1, 1)], ROWS // 2)
+    return _table([(small, "known", 1, 5), (10 * small, "known", 1, 1)], ROWS // 2, median)
 
 
-def _table(cases: list[tuple[int, str, int, int]], rows: int) -> pd.DataFrame:
+def _table(cases: list[tuple[int, str, int, int]], rows: int, of: Summary = min) -> pd.DataFrame:
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
-        table = pd.DataFrame(list(pool.map(partial(_measure, rows), *zip(*cases, strict=True))))
+        table = pd.DataFrame(list(pool.map(partial(_measure, rows, of), *zip(*cases, strict=True))))
     table.insert(4, "ratio", table["seconds"] / table["seconds"][0])
     return table
 
 
-def _measure(rows: int, k: int, radius: str, workers: int, turns: int) -> dict[str, Any]:
+def _measure(
+    rows: int, of: Summary, k: int, radius: str, workers: int, turns: int
+) -> dict[str, Any]:
     """The time of the fit, and the peak memory of the fit, graph, forecast and saving."""
     series, space, true = wide_panel(200, rows)
     cvxvar.SpatialVAR(space, radius=true).fit(series)  # Loads the kernels.
@@ -82,7 +91,7 @@ def _measure(rows: int, k: int, radius: str, workers: int, turns: int) -> dict[s
         "k": k,
         "radius": radius,
         "workers": workers,
-        "seconds": min(times),
+        "seconds": of(times),
         "peak_gb": peak[0] / 1e9,
     }
     return row | {"edges": len(model.edges_), "radius_over_true": model.radius_ / true}

@@ -19,8 +19,6 @@ from paper_repro.runner import Options, run_study
 # Whether each gets a logarithm: concentrations do.
 PANELS = {"irish_wind": False, "ca_ozone": True, "de_pm10": True, "noaa_tmax": False}
 PANELS |= {"epa_gulf": True, "epa_ozone_us": True}
-# Validating on observed values alone takes many minutes here, and only 3% are missing.
-FILLED = ("epa_ozone_us",)
 TEST_SHARE, LAGS, NEAR = 0.2, 2, 250.0
 
 _LASSO, _QUICK_SERIES, _QUICK_DAYS, _BLOCK = "lasso", 8, 750, 14
@@ -75,11 +73,7 @@ def split(folder: Path, quick: bool, rng: np.random.Generator) -> Split:
     values = steps.fit(series[:train]).transform(series, causal=True)
     space = panel.space.subset(np.arange(series.shape[1]))
     observed = series[values.columns].notna()
-    if folder.name in FILLED:
-        values[:train] = steps.transform(series[:train])
-    return Split(
-        values if folder.name in FILLED else values.where(observed), observed, space, train
-    )
+    return Split(values.where(observed), observed, space, train)
 
 
 def model(label: str, space: cvxvar.Space) -> cvxvar.SpatialVAR:

@@ -8,7 +8,7 @@ below it, and infinity bars that side.
 import numpy as np
 
 from cvxvar.arrays import Bools, Floats, Ints
-from cvxvar.jit import inlined, kernel
+from cvxvar.jit import inlined, kernel, subroutine
 
 HUBER, POISSON, NEGATIVE_BINOMIAL, LOGISTIC = range(4)
 _STEPS, _HALVINGS, _ROUNDS = 300, 60, 100
@@ -34,7 +34,7 @@ def charged(lam: float, price: float) -> float:
     return price if price == 0 or price == np.inf else lam * price
 
 
-@kernel
+@subroutine
 def _derivatives(
     kind: int,
     parameter: float,
@@ -76,7 +76,7 @@ def _violation(gradient: float, value: float, up: float, down: float) -> float:
     return max(-gradient - up, gradient - down, 0.0)
 
 
-@kernel
+@subroutine
 def _solve_model(
     hessian: Floats, gradient: Floats, up: Floats, down: Floats, limit: Floats, value: Floats
 ) -> None:
@@ -127,7 +127,7 @@ def _solve_model(
             return
 
 
-@kernel
+@subroutine
 def _newton(
     kind: int,
     parameter: float,

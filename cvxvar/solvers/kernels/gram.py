@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvxvar.arrays import Floats, Ints
-from cvxvar.jit import kernel
+from cvxvar.jit import kernel, subroutine
 
 
 @kernel
@@ -51,7 +51,7 @@ def needed_products(
     return xx, yx
 
 
-@kernel
+@subroutine
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for t in range(len(a)):

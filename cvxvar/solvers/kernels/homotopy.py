@@ -45,7 +45,6 @@ from cvxvar.solvers.kernels.steps import (
 
 TOLERANCE = 1e-8  # Of the optimality check, relative to the sizes of predictor and target.
 SPANNED = 1e-12  # A term adds nothing if the active ones leave less than this share of it.
-WHOLE: Lazy = np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0)
 
 
 @kernel

@@ -7,11 +7,11 @@ equally many rows exactly: the *elbow*. Arrays are laid out as in `descent`.
 import numpy as np
 
 from cvxvar.arrays import Bools, Floats, Ints
-from cvxvar.jit import kernel
+from cvxvar.jit import kernel, subroutine
 from cvxvar.solvers.kernels.descent import add_to, charged, dot
 
 
-@kernel
+@subroutine
 def _invert(x: Floats, columns: Ints, rows: Ints) -> Floats:
     """The inverse of the basis, with a row per column and a column per row (Gauss and Jordan)."""
     m = len(rows)
@@ -35,7 +35,7 @@ def _invert(x: Floats, columns: Ints, rows: Ints) -> Floats:
     return both[:, m:].copy()
 
 
-@kernel
+@subroutine
 def _pivots(
     level: float,
     x: Floats,

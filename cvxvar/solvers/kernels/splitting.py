@@ -10,7 +10,7 @@ import numpy as np
 from cvxvar.arrays import Floats, Ints
 from cvxvar.jit import inlined, kernel
 
-_MEMORY, _PERIOD, _RETUNINGS, _SPAN = 6, 20, 12, 30.0
+_MEMORY, _PERIOD, _RETUNINGS, _SPAN = 10, 30, 8, 30.0
 
 
 @inlined

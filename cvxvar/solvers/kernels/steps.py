@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from cvxvar.arrays import Floats, Ints
-from cvxvar.jit import inlined, kernel
+from cvxvar.jit import inlined, subroutine
 from cvxvar.solvers.kernels.simd import (
     above,
     fabs,
@@ -70,7 +70,7 @@ def _winner(best: Any, place: Any) -> tuple[float, int]:
     return top, -int(largest(where(best == top, 0.0 - place - lanes(), -1e9)))
 
 
-@kernel
+@subroutine
 def scan(rest: Floats, drift: Floats, hi: Floats, lo: Floats, width: int) -> tuple[float, int]:
     """The level at which the next term enters, and that term."""
     best = place = full(0.0)
@@ -80,7 +80,7 @@ def scan(rest: Floats, drift: Floats, hi: Floats, lo: Floats, width: int) -> tup
     return _winner(best, place)
 
 
-@kernel
+@subroutine
 def enter(
     source: Floats,
     basis: Floats,
@@ -121,7 +121,7 @@ def whole() -> Lazy:
     return np.empty((0, 0)), np.empty(0, np.int64), nothing, nothing, nothing
 
 
-@kernel
+@subroutine
 def fill_row(into: Floats, term: int, lazy: Lazy) -> None:
     """One row of ``(shared + rows' diag(signed) rows) * outer(scale, scale)``, but its diagonal."""
     shared, local, rows, signed, scale = lazy
@@ -143,7 +143,7 @@ def fill_row(into: Floats, term: int, lazy: Lazy) -> None:
     into[term] = diagonal
 
 
-@kernel
+@subroutine
 def set_aside(
     few: int,
     m: int,
@@ -197,7 +197,7 @@ def set_aside(
     return count
 
 
-@kernel
+@subroutine
 def gradient_into(
     into: Floats, corr: Floats, gram: Floats, local: Ints, active: Ints, coef: Floats, m: int
 ) -> None:
@@ -221,7 +221,7 @@ def gradient_into(
             into[j] -= value * row[np.uint64(local[j])]
 
 
-@kernel
+@subroutine
 def remove(
     place: int,
     m: int,
