@@ -117,7 +117,7 @@ class Solution:
         if plain and design.centred and design.controls is None:  # The means say all.
             share = design.weights_of(equations[:1], self.rows)[:, 0]
             share = share / (share.sum() or 1)
-            level = (share @ design.y)[equations] - self.matrix(self.values) @ (share @ design.x)
+            level = (share @ design.y)[equations] - self._matrix @ (share @ design.x)
             return level[:, None]
         rows = slice(None) if self.rows is None else self.rows
         y, offset = design.y[rows][:, equations], self._without_free(rows)
@@ -130,24 +130,30 @@ class Solution:
         design, equations = self.problem.design, self.problem.equations
         if (controls := design.controls) is None:
             return np.zeros((len(equations), 0))
-        effects = controls.on_y[:, equations].T - self.matrix(self.values) @ controls.on_x.T
+        effects = controls.on_y[:, equations].T - self._matrix @ controls.on_x.T
         effects += self.free_effects[:, int(design.centred) :]
         return effects / controls.scale * design.y_scale[equations, None]
 
     def matrix(self, values: Floats) -> sparse.csr_array:
         """A value per term as a matrix: an equation per row, a column of the design per column."""
         problem, found = self.problem, np.flatnonzero(values)
-        rows = np.searchsorted(problem.equations, problem.terms.target[found])
+        starts = np.append(problem.terms.target[found].searchsorted(problem.equations), len(found))
         shape = len(problem.equations), problem.design.x.shape[1]
-        return sparse.csr_array((values[found], (rows, problem.columns[found])), shape=shape)
+        matrix = sparse.csr_array((values[found], problem.columns[found], starts), shape=shape)
+        matrix.sort_indices()
+        return matrix
 
     def __repr__(self) -> str:
         edges = np.count_nonzero(self.values[~self.problem.in_background])
         return f"Solution(lam={self.lam:.4g}, {edges} edges, solver={self.solver!r})"
 
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        return self.matrix(self.values)
+
     def _without_free(self, rows: slice | Ints | Bools) -> Floats:
         design = self.problem.design
-        part = (self.matrix(self.values) @ design.x[rows].T).T
+        part = (self._matrix @ design.x[rows].T).T
         return (
             part if design.offset is None else part + design.offset[rows][:, self.problem.equations]
         )
@@ -194,7 +200,9 @@ class Path(Sequence[Solution]):
     def __getitem__(self, index: int | slice) -> Solution | Path:
         if isinstance(index, slice):
             return replace(self, lams=self.lams[index], values=self.values[index])
-        lam, values = float(self.lams[index]), self.values[[index]].toarray()[0]
+        lam, row = float(self.lams[index]), index % len(self)
+        values, own = np.zeros(self.values.shape[1]), slice(*self.values.indptr[row : row + 2])
+        values[self.values.indices[own]] = self.values.data[own]
         return Solution(self.problem, lam, values, self.solver, self.rows)
 
     def __repr__(self) -> str:

@@ -33,7 +33,7 @@ def test_all_records_each_run(everything):
 
 def test_all_can_be_narrowed_and_says_what_it_skipped(tmp_path, monkeypatch):
     monkeypatch.setattr(cli, "PAPER", ("table", "ozone", "gulf"))
-    result = invoke("all", "--k", 100, "--replicates", 1, "--out", tmp_path)
+    result = invoke("all", "--k", 100, "--replicates", 1, "--jobs", 1, "--out", tmp_path)
     assert "ozone: skipped" in result.output
     assert "gulf: skipped" in result.output
     assert set(pd.read_csv(tmp_path / "table" / "table.csv")["k"]) == {100}
