@@ -159,7 +159,7 @@ class Terms:
         )
         return pd.DataFrame(
             {
-                "source": pd.array(
+                "source": pd.Series(
                     np.append(sources, [None]).take(self.source, mode="clip"), dtype="str"
                 ),
                 "target": pd.array(targets[self.target], dtype="str"),

@@ -241,7 +241,8 @@ def _spline(monitors: Monitors, steps: cvxvar.Preprocessor) -> Figure:
     right.plot(logs - season, color="0.45", linewidth=0.4)
     right.axhline((logs - season).mean(), color=COLOURS["two_step"])
     right.set(title="Less the spline, and its mean")
-    figure.autofmt_xdate()
+    for ax in (left, right):
+        ax.tick_params(axis="x", labelrotation=30)
     return figure
 
 

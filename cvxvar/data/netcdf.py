@@ -33,7 +33,7 @@ def flatten(data: Any, name: str, stem: str, options: Options) -> tuple[pd.DataF
         data = _selected(data, name, column, wanted)
     array = data[_variable(data, name, time, options)]
     limits.check_cells(name, math.prod(array.shape))
-    array = array.transpose(time, ...)
+    array = array.compute().transpose(time, ...)
     sizes = {dim: array.sizes[dim] for dim in array.dims[1:]}
     about = {
         str(label): np.ravel(variable.set_dims(sizes).values)

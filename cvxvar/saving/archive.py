@@ -45,7 +45,9 @@ def write(path: Path, description: dict[str, Any], arrays: dict[str, np.ndarray]
             # Deflating floats takes far longer than writing them, and saves a few percent.
             member = _member(name, array.nbytes, compress=array.dtype.kind != "f")
             with archive.open(member, "w") as stream:
-                npy.write_array(stream, array, version=(1, 0), allow_pickle=False)
+                # NumPy warns of a dtype's metadata, even of the empty ones that copying leaves.
+                plain = array.view(array.dtype.str)
+                npy.write_array(stream, plain, version=(1, 0), allow_pickle=False)
 
 
 class Saved:

@@ -8,6 +8,7 @@ import pytest
 from sklearn.base import clone
 
 import cvxvar as cv
+from cvxvar import seeds
 from cvxvar.saving import settings
 from tests.saving.compare import assert_same
 
@@ -75,7 +76,7 @@ def test_a_loaded_model_refits_to_the_same_result(panel, again):
 def test_every_kind_of_seed_goes_on_with_the_same_numbers(changed, again, seed):
     loaded = again(changed(random_state=seed)).random_state
     assert type(loaded) is type(seed)
-    assert np.random.default_rng(loaded).random() == np.random.default_rng(seed).random()
+    assert seeds.generator(loaded).random() == seeds.generator(seed).random()
 
 
 def farther_costs_more(coef, terms):

@@ -1,4 +1,5 @@
 import datetime as dt
+from zoneinfo import ZoneInfo
 
 import dateutil.tz
 import numpy as np
@@ -18,13 +19,19 @@ STEPS = [
 ]
 ZONES = [
     *("UTC", "Europe/Berlin", dt.UTC, dt.timezone(dt.timedelta(hours=5.5))),
-    *(dateutil.tz.gettz("Europe/Berlin"), dateutil.tz.tzutc()),
+    dateutil.tz.tzutc(),
+    pytest.param(
+        dateutil.tz.gettz("Europe/Berlin"),
+        marks=pytest.mark.skipif(
+            pd.__version__ < "3", reason="pandas 2 fails on dateutil 4's zones"
+        ),
+    ),
 ]
 HOURS = pd.date_range("2020-10-24 20:00", periods=N, freq="h")
 INDEXES = [
     *(pd.date_range("2020-03-27", periods=N, freq=step, name="when") for step in STEPS),
     *(pd.period_range("2020", periods=N, freq=step) for step in ["D", "M", "2M", "Q-MAR", "W"]),
-    pd.date_range("2020-03-20", periods=N, tz="Europe/Berlin"),
+    pd.date_range("2020-03-20", periods=N, tz=ZoneInfo("Europe/Berlin")),
     pd.date_range("1500-01-01", periods=N, unit="s"),
     pd.date_range("2020-01-01", periods=N, freq="ns"),
     pd.DatetimeIndex(HOURS.to_numpy()),

@@ -72,9 +72,10 @@ def test_its_other_values_are_what_they_were(old):
     assert found["categories"].cat.codes.tolist() == [0, -1]
     assert found["objects"].tolist() == [1, "a"]
     assert [space.distances()[0, 1] for space in found["spaces"]] == [3, 5]
-    seeds = [*found["seeds"], found["sequence"]]
-    drawn = [np.random.default_rng(seed).integers(10**6) for seed in seeds]
-    assert drawn == [473188, 417021, 410003, 473188]
+    generator, legacy, *others = *found["seeds"], found["sequence"]
+    drawn = [np.random.default_rng(seed).integers(10**6) for seed in (generator, *others)]
+    assert drawn == [473188, 410003, 473188]
+    assert legacy.random_sample() == pytest.approx(0.417022, abs=1e-6)
     assert found["custom"].mask.name == "own_effects_are_small"
     assert found["classes"][0] == cv.ElasticNet(0.3)
 
