@@ -7,6 +7,24 @@ which NumPy's broadcasting could otherwise turn into wrong forecasts.
 from typing import Any
 
 from cvxvar.analysis.record import CrossSection, Fit
+from cvxvar.space import Space
+
+
+def checked_space(space: Space) -> Space:
+    """The space, once its kind, coordinates, distances and names are known to agree."""
+    placed = space.kind in ("euclidean", "geographic")
+    if placed == (space.positions is None) or not (placed or space.matrix is not None):
+        raise ValueError(f"its space of the kind {space.kind!r} has the wrong parts")
+    k, expected = len(space), {}
+    if space.positions is not None:
+        width = 2 if space.kind == "geographic" else space.positions.shape[1]
+        expected["positions"] = space.positions, (k, width)
+    if space.matrix is not None:
+        expected["distances"] = space.matrix, (k, k)
+    compare_shapes(expected)
+    if space.names is not None and len(space.names) != k:
+        raise ValueError("its space has more or fewer names than positions")
+    return space
 
 
 def check_shapes(fit: Fit) -> None:
@@ -16,6 +34,8 @@ def check_shapes(fit: Fit) -> None:
     exog = 0 if fit.exog is None else fit.exog.shape[1] * len(fit.exog_lags)
     if fit.space.names != fit.names or len(fit.space) != k:
         raise ValueError("its space and its series have different names")
+    if not set(fit.names) <= set(fit.columns_given):
+        raise ValueError("its series are not among the columns that it was given")
     if len(fit.series) < lags:
         raise ValueError("its series are shorter than its lags")
     expected: dict[str, tuple[Any, tuple[int, ...]]] = {

@@ -17,6 +17,7 @@ from cvxvar.penalties.base import Function, Sum, as_penalty
 from cvxvar.penalties.components import Components
 from cvxvar.saving import seeds, settings, tables, times
 from cvxvar.saving.archive import NUMBER_KINDS
+from cvxvar.saving.consistency import checked_space
 from cvxvar.saving.errors import Unknown, Unsupported
 from cvxvar.saving.placeholders import CustomCode, code_name
 from cvxvar.saving.tables import Node
@@ -173,7 +174,7 @@ class Decoder:
             case "index":
                 return tables.restore_index(node, self)
             case "space":
-                return Space(**{part: self(node[part]) for part in _SPACE})
+                return checked_space(Space(**{part: self(node[part]) for part in _SPACE}))
             case "datetime":
                 moment, zone = pd.Timestamp(node["value"]), times.restore_zone(node["zone"])
                 return moment if zone is None else moment.tz_convert(zone)

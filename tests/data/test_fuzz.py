@@ -211,7 +211,8 @@ def test_what_the_search_found(content, options, message):
         cvxvar.read_panel(io.BytesIO(content), **options)
 
 
-MODEL = Path(__file__).parents[1] / "saving" / "version1" / "model.cvxvar"
+MODELS = sorted((Path(__file__).parents[1] / "saving").glob("version*/*.cvxvar"))
+DESCRIPTION = "cvxvar-model.json"
 VALUES = [None, True, 0, -1, 2, 10**12, 10**400, 0.5, "", "x", "year", [], [[]], [10**12] * 2, {}]
 
 
@@ -224,15 +225,15 @@ def nodes(node):
 
 
 @cache
-def members():
-    with zipfile.ZipFile(MODEL) as archive:
+def members(model):
+    with zipfile.ZipFile(model) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
 
 
 @fuzz
 @given(st.data())
 def test_saved_models(tmp_path_factory, data):
-    parts, name = dict(members()), "cvxvar-model.json"
+    parts, name = dict(members(data.draw(st.sampled_from(MODELS)))), DESCRIPTION
     description = json.loads(parts[name])
     found = list(nodes(description))
     pick = partial(data.draw, places.map(lambda place: found[place * 7919 % len(found)]))
@@ -248,4 +249,24 @@ def test_saved_models(tmp_path_factory, data):
     path = tmp_path_factory.getbasetemp() / "fuzzed.cvxvar"
     path.write_bytes(data.draw(damaged(zipped(parts))) if change == "file" else zipped(parts))
     if model := attempt(cvxvar.load, path):
-        assert len(model.names_) == len(model.space_)
+        assert not isinstance(model, cvxvar.SpatialVAR) or len(model.names_) == len(model.space_)
+
+
+@pytest.mark.parametrize(
+    ("entry", "value", "message"),
+    [
+        ("positions", None, "has the wrong parts"),
+        ("kind", "distances", "has the wrong parts"),
+        ("names", {"type": "tuple", "items": ["a"]}, "more or fewer names"),
+        ("columns_given", ["x"], "not among the columns"),
+        ("columns_given", None, "damaged"),
+    ],
+)
+def test_what_the_search_found_in_models(entry, value, message, tmp_path):
+    parts = members(MODELS[0].parents[1] / "version2" / "field.cvxvar")
+    description = json.loads(parts[DESCRIPTION])
+    data = description["data"]
+    (data if entry in data else data["space"])[entry] = value
+    (tmp_path / "model").write_bytes(zipped(parts | {DESCRIPTION: json.dumps(description)}))
+    with pytest.raises(ValueError, match=message):
+        cvxvar.load(tmp_path / "model")
