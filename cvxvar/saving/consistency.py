@@ -15,13 +15,12 @@ def checked_space(space: Space) -> Space:
     placed = space.kind in ("euclidean", "geographic")
     if placed == (space.positions is None) or not (placed or space.matrix is not None):
         raise ValueError(f"its space of the kind {space.kind!r} has the wrong parts")
-    k, expected = len(space), {}
+    k = len(space)
     if space.positions is not None:
         width = 2 if space.kind == "geographic" else space.positions.shape[1]
-        expected["positions"] = space.positions, (k, width)
+        compare_shapes({"positions": (space.positions, (k, width))})
     if space.matrix is not None:
-        expected["distances"] = space.matrix, (k, k)
-    compare_shapes(expected)
+        compare_shapes({"distances": (space.matrix, (k, k))})
     if space.names is not None and len(space.names) != k:
         raise ValueError("its space has more or fewer names than positions")
     return space
