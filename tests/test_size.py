@@ -1,4 +1,4 @@
-"""Nothing k by k is formed when the radius is known."""
+"""A known radius cuts the problem into blocks, and nothing k by k is formed."""
 
 import tracemalloc
 
@@ -24,3 +24,14 @@ def test_a_known_radius_forms_nothing_k_by_k(tmp_path):
         tracemalloc.stop()
     assert len(model.edges_) > 1000
     assert peak < k * k  # A single byte for each pair.
+
+
+def test_wider_blocks_count_the_same_selections(monkeypatch):
+    rng = np.random.default_rng(0)
+    space, series = cvxvar.Space.euclidean(np.arange(320)), rng.normal(size=(40, 320))
+    problem = cvxvar.VARProblem(series, space, radius=3)
+    tuner = cvxvar.StabilitySelection(q=2, n_subsamples=4)
+    expected = tuner.select(problem, 0).scores
+    monkeypatch.setattr("cvxvar.problem.program._BLOCK_COLUMNS", 20)
+    assert [len(problem.program().blocks(gram=each)) for each in (True, False)] == [32, 16]
+    np.testing.assert_array_equal(tuner.select(problem, 0).scores, expected)

@@ -18,6 +18,7 @@ from cvxvar.terms import Terms
 
 # A Gram matrix of this many columns still fits in a processor's cache.
 _BLOCK_COLUMNS = 640
+_MANY = 8  # Blocks, for the workers to share.
 _FEW = 16  # Fewer equations than this save nothing by sharing a Gram matrix.
 
 
@@ -108,10 +109,13 @@ class Program:
         starts = np.searchsorted(self.terms.target, [*responses, self.y.shape[1]])
         return replace(self, responses=responses, starts=starts)
 
-    def blocks(self, most_equations: int | None = None, mixed: bool = False) -> list[Ints]:
+    def blocks(
+        self, most_equations: int | None = None, mixed: bool = False, gram: bool = True
+    ) -> list[Ints]:
         """Groups of equations that share predictors, so that each needs a small Gram matrix.
 
         Those in a group weigh the rows alike, but if ``mixed``, small such groups are pooled.
+        With no ``gram`` to fit in a cache, groups may be twice as wide, while there are still many.
         """
         everything = np.arange(len(self.responses))
         if self.coupled or not len(everything):
@@ -123,7 +127,11 @@ class Program:
             alike = [pooled, *(group for group in alike if len(group) >= _FEW)]
         if self.x.shape[1] <= _BLOCK_COLUMNS and most_equations is None:
             return [np.sort(group) for group in alike]
-        return [part for each in alike for part in self._halve(each, most_equations or len(each))]
+        widest = _BLOCK_COLUMNS
+        if not gram:
+            widest = min(max(self.x.shape[1] // _MANY, widest), 2 * widest)
+        halved = (self._halve(each, most_equations or len(each), widest) for each in alike)
+        return [part for parts in halved for part in parts]
 
     def take(self, equations: Ints) -> tuple[Ints, Program]:
         """The positions of some equations' terms, and the program of those equations alone."""
@@ -177,16 +185,16 @@ class Program:
     def _width(self, equations: Ints) -> int:
         return int(self._used(self.columns[runs(self.starts, equations)]).sum())
 
-    def _halve(self, equations: Ints, most: int) -> Iterator[Ints]:
+    def _halve(self, equations: Ints, most: int, widest: int) -> Iterator[Ints]:
         halves = np.array_split(equations, 2)
         width = self._width(equations)
         # Halving pays only if the two Gram matrices together are not much larger than the one.
         if len(equations) > most or (
             len(equations) > 1
-            and width > _BLOCK_COLUMNS
+            and width > widest
             and sum(self._width(half) ** 2 for half in halves) < 1.2 * width**2
         ):
             for half in halves:
-                yield from self._halve(half, most)
+                yield from self._halve(half, most, widest)
         else:
             yield np.sort(equations)

@@ -107,23 +107,24 @@ class Engine:
         With ``settle``, every route gives the middle of the range of ``lam`` that selects them.
         """
         self._refuse_subsamples()
-        program, blocks = self.program, len(self.blocks)
-        local = blocks > 0 and is_local(program, self.route)
+        program = self.program
+        local = len(program.terms) > 0 and is_local(program, self.route)
+        blocks = program.blocks(gram=False) if local and program.shares_rows else self.blocks
         in_numpy = local and Allowance.grants(program, len(halves) * (1 + paired), q)
 
         def jobs(equations: Ints) -> list[tuple[Any, ...]]:
             how, wanted = None, 2
             if local and (in_numpy or not lacks_few_rows(program, equations, locally=True)):
-                how, wanted = (self.workers.threads if blocks == 1 else 1, in_numpy), 1
+                how, wanted = (self.workers.threads if len(blocks) == 1 else 1, in_numpy), 1
             elif self.route == "compiled":  # Only this route starts afresh for nothing.
                 wanted = max(10, len(program.terms) * len(halves) // _TASK_TERMS)
             per_unit = q[equations].sum(keepdims=True) if program.coupled else q[equations]
-            shares = np.array_split(halves, min(-(-wanted // blocks), len(halves)))
+            shares = np.array_split(halves, min(-(-wanted // len(blocks)), len(halves)))
             return [(share, paired, per_unit, settle, how) for share in shares]
 
         counts, lams = np.zeros(len(program.terms), dtype=np.int64), [np.zeros(0)]
-        every = list(map(jobs, self.blocks))
-        for which, _, (counted, reached) in self._run(_count, every, "Selecting"):
+        every = list(map(jobs, blocks))
+        for which, _, (counted, reached) in self._run(_count, every, "Selecting", blocks):
             counts[which] += counted
             lams.append(reached)
         # The last bits differ between NumPy and the kernels, and must not reach the result.
@@ -164,14 +165,18 @@ class Engine:
         return sampler_for(block, self.route, workers)
 
     def _run(
-        self, work: Callable[..., Any], jobs: list[list[Any]], label: str
+        self,
+        work: Callable[..., Any],
+        jobs: list[list[Any]],
+        label: str,
+        blocks: list[Ints] | None = None,
     ) -> Iterator[tuple[Ints, int, Any]]:
         """Run each block's jobs. Yields the block's terms, the job's number and its result."""
         places: list[tuple[Ints, int]] = []
 
         def tasks() -> Iterator[tuple[Any, ...]]:
             # Made on demand, so few blocks are in memory at once.
-            for equations, own in zip(self.blocks, jobs, strict=True):
+            for equations, own in zip(blocks or self.blocks, jobs, strict=True):
                 which, block = self.program.take(equations)
                 sampler = self._sampler(block, work is _count, min(self.workers.threads, total))
                 for number, job in enumerate(own):
