@@ -63,6 +63,11 @@ class Engine:
         """The equations of each task."""
         return self.program.blocks(_BLOCK_EQUATIONS.get(self.route, 8), mixed=self.is_lasso)
 
+    @cached_property
+    def local_blocks(self) -> list[Ints]:
+        """`blocks` for a `LocalCounter`, which forms no Gram matrix if rows weigh alike."""
+        return self.program.blocks(gram=False) if self.program.shares_rows else self.blocks
+
     @property
     def solver(self) -> str:
         """The solvers that ran, for a person to read."""
@@ -109,7 +114,7 @@ class Engine:
         self._refuse_subsamples()
         program = self.program
         local = len(program.terms) > 0 and is_local(program, self.route)
-        blocks = program.blocks(gram=False) if local and program.shares_rows else self.blocks
+        blocks = self.local_blocks if local else self.blocks
         in_numpy = local and Allowance.grants(program, len(halves) * (1 + paired), q)
 
         def jobs(equations: Ints) -> list[tuple[Any, ...]]:
