@@ -43,17 +43,18 @@ def check_shapes(fit: Fit) -> None:
         "intercept": (process.intercept, (k,)),
     }
     expected |= {name: (part, (k, lags * k)) for name, part in (fit.components or {}).items()}
-    if fit.weights is not None:
-        expected["weights"] = fit.weights, fit.series.shape
+    for entry, cells in {"weights": fit.weights, "exposure": fit.exposure}.items():
+        if cells is not None:
+            expected[entry] = cells, fit.series.shape
     if fit.field is not None:
         sums = len(getattr(process.field_weights, "indptr", ())) - 1
         expected["field_weights"] = process.field_weights, (sums, k)
         expected["field_effects"] = process.field_effects, (k, lags * sums)
         expected["field's freedom"] = fit.field.freedom, (k,)
-    if factors:
+    if factors or process.factor_effects is not None:
         expected["factor_weights"] = process.factor_weights, (factors, k)
         expected["factor_effects"] = process.factor_effects, (k, lags * factors)
-    if exog:
+    if exog or process.exog_effects is not None:
         expected["exog_effects"] = process.exog_effects, (k, exog)
     if fit.precision is not None:
         expected["precision"] = fit.precision.matrix, (k, k)

@@ -26,6 +26,7 @@ from cvxvar.process import Process
 from cvxvar.radius.base import RadiusEstimate
 from cvxvar.saving import settings
 from cvxvar.saving.consistency import check_cross_section, check_shapes
+from cvxvar.saving.entry_types import check_types
 from cvxvar.saving.errors import Unsupported
 from cvxvar.saving.tables import Node
 from cvxvar.saving.values import Decoder, Encoder
@@ -171,6 +172,7 @@ def restore(description: Node, decode: Decoder, estimator: type) -> Network:
         fields["loss"] = as_loss(fields["loss"])
     if not over_time:
         record = CrossSection(names=series_names(fields["space"]), settings=given, **fields)
+        check_types(record)
         check_cross_section(record)
         return record
     fields["columns_given"] = np.asarray(fields["columns_given"], dtype=object)
@@ -183,6 +185,7 @@ def restore(description: Node, decode: Decoder, estimator: type) -> Network:
         settings=given,
         **fields,
     )
+    check_types(fit)
     check_shapes(fit)
     return fit
 

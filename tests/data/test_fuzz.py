@@ -260,13 +260,24 @@ def test_saved_models(tmp_path_factory, data):
         ("names", {"type": "tuple", "items": ["a"]}, "more or fewer names"),
         ("columns_given", ["x"], "not among the columns"),
         ("columns_given", None, "damaged"),
+        ("exposure", 2, "exposure should have the shape"),
+        ("exog_effects", 1, "exog_effects should have the shape"),
+        ("factor_effects", 1, "should have the shape"),
+        ("details", None, "'details' is not what"),
+        ("exog_lags", [1], "'exog_lags' is not what"),
+        ("edges", None, "'edges' is not what"),
+        ("radius", "far", "'radius' is not what"),
+        ("radius", -1, "'radius' is not what"),
+        ("fitted_kind", "median", "'fitted_kind' is not what"),
+        ("named_lags", 2, "'named_lags' is not what"),
+        ("shared", [], "'shared' is not what"),
     ],
 )
 def test_what_the_search_found_in_models(entry, value, message, tmp_path):
     parts = members(MODELS[0].parents[1] / "version2" / "field.cvxvar")
     description = json.loads(parts[DESCRIPTION])
-    data = description["data"]
-    (data if entry in data else data["space"])[entry] = value
+    sections = [description[name] for name in ("data", "step2", "process", "field")]
+    next((each for each in sections if entry in each), sections[0]["space"])[entry] = value
     (tmp_path / "model").write_bytes(zipped(parts | {DESCRIPTION: json.dumps(description)}))
     with pytest.raises(ValueError, match=message):
         cvxvar.load(tmp_path / "model")
