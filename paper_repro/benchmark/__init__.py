@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 import click
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+import cvxvar
+from cvxvar.solvers.uncompiled import Allowance
 from paper_repro.benchmark import (
     cores,
     default,
@@ -45,6 +48,8 @@ def run(options: Options, parts: Iterable[str] = PARTS) -> None:
     """Print and write one table for each part."""
     if options.k or options.replicates:
         raise ValueError("--k and --replicates do not apply to the benchmark.")
+    if not options.quick:
+        _compile()
     for name in parts:
         if name == "paths" and options.data is None:
             click.echo("paths: skipped, because it needs --data DIR.\n")
@@ -53,3 +58,11 @@ def run(options: Options, parts: Iterable[str] = PARTS) -> None:
             table = PARTS[name](options)
         save_table(table, options.out, name)
         click.echo(f"{name}\n\n{markdown(table)}")
+
+
+def _compile() -> None:
+    """In a new clone, small fits would otherwise be timed on NumPy's stand-in for the solver."""
+    Allowance.seconds = 0.0
+    space = cvxvar.Space.euclidean(np.random.default_rng(0).uniform(size=(20, 2)))
+    series = cvxvar.simulate(space, 200, radius=0.5, random_state=0).series
+    cvxvar.SpatialVAR(space, radius=0.5, random_state=0).fit(series)
